@@ -1,0 +1,1 @@
+"""Intervals, curvature, posteriors and tests, all derived from the log-likelihood."""

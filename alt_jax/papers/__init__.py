@@ -1,0 +1,1 @@
+"""For each paper: its hand-derived formulas, its misprints and the reproduction of its tables."""

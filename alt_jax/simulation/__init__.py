@@ -1,0 +1,1 @@
+"""Replicates, studies, their summaries and their storage."""

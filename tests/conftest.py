@@ -1,0 +1,21 @@
+import jax
+import pytest
+from hypothesis import HealthCheck, settings
+
+# Seeded, and without deadlines: the first example of a test compiles.
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=25,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture
+def x64():
+    """For tests of the pure layer. Every other entry point must turn float64 on for itself."""
+    with jax.enable_x64(True):
+        yield
