@@ -1,14 +1,27 @@
 """Turning one column's cells into float64."""
 
+from collections.abc import Callable
+from contextlib import suppress
+from itertools import repeat
 from typing import Any
 
 import numpy as np
 
 from alt_jax.errors import DataError
+from alt_jax.tables.notation import FileTable, Style, is_ambiguous, is_number, is_text, style_of
 from alt_jax.tables.table import Table
 
-_YES_NO = {"1": 1.0, "true": 1.0, "yes": 1.0, "y": 1.0, "0": 0.0, "false": 0.0, "no": 0.0, "n": 0.0}
-_OUTCOMES = {"f": 1.0, "failed": 1.0, "failure": 1.0, "s": 0.0, "suspended": 0.0, "censored": 0.0}
+# Excel writes TRUE and FALSE in the language it runs in.
+YES = frozenset({"true", "yes", "y", "wahr", "vrai", "verdadero", "vero", "waar"})
+NO = frozenset({"false", "no", "n", "falsch", "faux", "falso", "onwaar"})
+FAILED = frozenset({"f", "fail", "failed", "failure"})
+RUNNING = frozenset({"s", "suspended", "suspension", "censored", "survived", "running"})
+
+_OUTCOMES = dict.fromkeys(FAILED, 1.0) | dict.fromkeys(RUNNING, 0.0)
+_FAILED_WORDS = _OUTCOMES | dict.fromkeys(YES, 1.0) | dict.fromkeys(NO, 0.0)
+# F means the same here whether it stands for "failed" or for "false".
+_CENSORED_WORDS = _OUTCOMES | dict.fromkeys(YES | {"t"}, 0.0) | dict.fromkeys(NO, 1.0)
+_FLAGS = "1/0, TRUE/FALSE, yes/no or F/S"
 
 
 def numbers(table: Table, column: str) -> np.ndarray:
@@ -16,9 +29,11 @@ def numbers(table: Table, column: str) -> np.ndarray:
     values = table.columns[column]
     if values.dtype.kind in "fiub":
         return values.astype(np.float64, copy=False)
-    if values.dtype.kind not in "OUS":
-        raise DataError(f"column {column!r} holds {values.dtype} values; convert them to plain numbers")
-    return _convert(table, column, {}, "a number")
+    cells, style = _cells(table, column), style_of(table, column)
+    plain = _plain_numbers(cells, style)
+    if plain is not None:
+        return plain.reshape(values.shape)
+    return _convert(table, column, cells, lambda cell: _number(cell, style), "a number")
 
 
 def failure_flags(table: Table, column: str, *, marks_censoring: bool = False) -> np.ndarray:
@@ -26,27 +41,101 @@ def failure_flags(table: Table, column: str, *, marks_censoring: bool = False) -
     if table.columns[column].dtype.kind in "fiub":
         flags = numbers(table, column)
         return 1 - flags if marks_censoring else flags
-    if marks_censoring:
-        return 1 - _convert(table, column, _YES_NO, "1/0, TRUE/FALSE or yes/no")
-    return _convert(table, column, _YES_NO | _OUTCOMES, "1/0, TRUE/FALSE, yes/no or F/S")
+    cells, style = _cells(table, column), style_of(table, column)
+    words = _CENSORED_WORDS if marks_censoring else _FAILED_WORDS
+    seen = set()
+
+    def read(cell: Any) -> float:
+        word = cell.strip().casefold() if isinstance(cell, str) else None
+        if word in words:
+            seen.add(word)
+            return words[word]
+        value = _number(cell, style)
+        return 1 - value if marks_censoring else value
+
+    flags = _convert(table, column, cells, read, _FLAGS)
+    if "f" in seen and seen & YES and not marks_censoring:
+        raise DataError(
+            f"column {column!r} mixes F with {min(seen & YES)!r}, so F could mean failed or false; "
+            "write 1 for a failure and 0 for a unit still running"
+        )
+    return flags
 
 
-def _convert(table: Table, column: str, words: dict[str, float], expected: str) -> np.ndarray:
+def _cells(table: Table, column: str) -> list[Any]:
     values = table.columns[column]
-    converted = np.empty(values.size)
-    for position, cell in enumerate(values.ravel().tolist()):
+    if values.dtype.kind not in "OUST":
+        raise DataError(f"column {column!r} holds {values.dtype} values; convert them to plain numbers")
+    if values.dtype.kind == "S":
+        values = np.char.decode(values, "latin-1")
+    return values.ravel().tolist()
+
+
+def _plain_numbers(cells: list[Any], style: Style) -> np.ndarray | None:
+    """The usual case in one sweep: text with no thousands separators and nothing wrong. Otherwise None."""
+    with suppress(TypeError, ValueError):
+        joined = "".join(cells)
+        if style.mark is None or "_" in joined or (style.mark == "," and "." in joined):
+            return None
+        texts = [cell or "nan" for cell in cells] if "" in cells else cells
+        pointed = map(str.replace, texts, repeat(","), repeat(".")) if style.mark == "," else texts
+        return np.fromiter(map(float, pointed), np.float64, len(cells))
+    return None
+
+
+def _convert(
+    table: Table, column: str, cells: list[Any], read: Callable[[Any], float], expected: str
+) -> np.ndarray:
+    shape = table.columns[column].shape
+    # Each distinct text is read once. Other cells may be unhashable, or equal without meaning the same.
+    only_text = set(map(type, cells)) == {str}
+    distinct = list(dict.fromkeys(cells)) if only_text else cells
+    values: list[float] = []
+    for cell in distinct:
         try:
-            converted[position] = _cell_value(cell, words)
-        except (TypeError, ValueError):
-            row = table.row_name(position % values.shape[-1] if values.ndim else 0)
-            raise DataError(f"column {column!r}, {row}: {cell!r} is not {expected}") from None
-    return converted.reshape(values.shape)
+            values.append(read(cell))
+        except (TypeError, ValueError, OverflowError):
+            position = cells.index(cell) if only_text else len(values)
+            row = table.row_name(position % shape[-1] if shape else 0)
+            hint = "; if this row gives units of measure, delete it" if _is_units(table, position) else ""
+            raise DataError(f"column {column!r}, {row}: {_complaint(cell, expected)}{hint}") from None
+    if len(distinct) < len(cells):
+        values = list(map(dict(zip(distinct, values, strict=True)).__getitem__, cells))
+    return np.array(values, np.float64).reshape(shape)
 
 
-def _cell_value(cell: Any, words: dict[str, float]) -> float:
+def _number(cell: Any, style: Style) -> float:
+    if is_text(cell):
+        return style.read(cell.strip())
     if cell is None or type(cell).__name__ == "NAType":
         return np.nan
-    if isinstance(cell, str):
-        text = cell.strip().casefold()
-        return words[text] if text in words else float(text or "nan")
+    # NumPy would hand these over as a count of some unit, or without the imaginary part.
+    if isinstance(cell, np.datetime64 | np.timedelta64 | np.complexfloating | np.ndarray):
+        raise TypeError(cell)
     return float(cell)
+
+
+def _complaint(cell: Any, expected: str) -> str:
+    text = str(cell).strip()
+    shown = repr(text if len(text) <= 60 else text[:60] + "…")
+    if is_text(cell) and is_ambiguous(text):
+        return (
+            f"{shown} could be {text[:-4]}{text[-3:]} or a number with three decimals; remove the thousands "
+            f"separators or, if these are decimals, use one decimal mark and write this one as {text}0"
+        )
+    if is_text(cell) and is_number(text):
+        return f"{shown} has another decimal mark than the cells above it; use the same one throughout"
+    if _is_date_or_time(text):
+        return f"{shown} is a date or a time of day, not {expected}; give elapsed time as a plain number"
+    return f"{shown} is not {expected}"
+
+
+def _is_units(table: Table, position: int) -> bool:
+    """Whether this is a file's first row and has no digit in it, like a row of units under the header."""
+    if position or not isinstance(table, FileTable):
+        return False
+    return not any(map(str.isdigit, "".join(str(values.flat[0]) for values in table.columns.values())))
+
+
+def _is_date_or_time(text: str) -> bool:
+    return text[:1].isdigit() and (":" in text or any(text.count(mark) == 2 for mark in "-/."))

@@ -3,7 +3,7 @@
 import numpy as np
 
 from alt_jax.errors import DataError
-from alt_jax.tables import cells
+from alt_jax.tables import cells, lookalikes
 from alt_jax.tables.rules import Columns, Rule, flag, positive_time, whole_number
 from alt_jax.tables.table import Table
 
@@ -73,7 +73,10 @@ def _flags(table: Table, prefix: str) -> dict[str, np.ndarray]:
     if failed and censored:
         raise DataError(f"the table has both {failed!r} and {censored!r}; keep one")
     column = failed or censored
+    if prefix != "y_":  # Once a table.
+        lookalikes.warn_of_unread_count(table)
     if column is None:
+        lookalikes.refuse_unread_indicator(table, prefix)
         return {}
     return {f"{prefix}failed": cells.failure_flags(table, column, marks_censoring=not failed)}
 
