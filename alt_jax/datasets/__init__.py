@@ -46,7 +46,7 @@ def simulated_marshall_olkin() -> "pd.DataFrame":
 
 
 def simulated_series() -> "pd.DataFrame":
-    """Lives of components and series systems at stress `x`, simulated from Lu's test with Type II censoring."""
+    """Type II censored lives of components and series systems at stress `x`, simulated from Lu's test."""
     return _load("simulated_series")
 
 

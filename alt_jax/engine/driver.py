@@ -1,0 +1,136 @@
+"""The one loop that every second-order method runs in."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple, Protocol
+
+import jax
+import jax.numpy as jnp
+from jax import Array, lax
+
+from alt_jax.engine import linalg, steps, vectors, verdict
+from alt_jax.engine.linalg import Factor
+from alt_jax.engine.objective import Box, Point, evaluator
+from alt_jax.engine.status import UNDECIDED, Status
+from alt_jax.engine.steps import Local
+from alt_jax.engine.vectors import Vector, each
+
+MOST_ITERATIONS = 200
+_SUFFICIENT_GAIN = 1e-4
+
+
+class Proposal(NamedTuple):
+    x: Vector
+    gain: Array
+    """The rise that the quadratic model promises."""
+    full_step: Array
+    control: Any
+    """The method's own state, such as a step length or a radius."""
+
+
+class Method(Protocol):
+    def begin(self, x: Vector) -> Any:
+        """The first `control`."""
+
+    def propose(
+        self, point: Point, local: Local, box: Box, last: Proposal, gain: Array, accepted: Array
+    ) -> Proposal:
+        """The next point to try, given what the `last` one gained, which may be NaN."""
+
+
+class Summit(NamedTuple):
+    x: Vector
+    value: Array
+    status: Array
+    iterations: Array
+    factor: Factor
+    """Of the information at `x`, with the `held` coordinates taken out."""
+    held: Vector
+    unsettled: Vector
+    unbounded: Array
+
+
+class _State(NamedTuple):
+    point: Point
+    proposal: Proposal
+    memory: verdict.Memory
+    verdict: verdict.Verdict
+    iterations: Array
+
+
+def climb(
+    function: Callable[[Vector], Array], starts: list[Vector], box: Box, method: Method, screen: Any
+) -> Summit:
+    """Maximise `function` from each start and keep the highest. A decided `screen` skips the climb."""
+    evaluate = evaluator(function, starts[0])
+    if len(starts) == 1:
+        return _climb_once(evaluate, starts[0], box, method, screen)
+    stacked = jax.tree.map(lambda *blocks: jnp.stack(blocks), *starts)
+    summits = lax.map(lambda start: _climb_once(evaluate, start, box, method, screen), stacked)
+    best, *others = (
+        jax.tree.map(lambda field, index=index: field[index], summits) for index in range(len(starts))
+    )
+    for other in others:
+        # Within rounding, an earlier start wins unless only the later one finished.
+        margin = jnp.where(best.status == Status.ITERATION_LIMIT.code, -1e-9, 1e-9)
+        best = vectors.choose((other.value > best.value + margin) | ~jnp.isfinite(best.value), other, best)
+    return best
+
+
+def _is_finite(point: Point) -> Array:
+    # One NaN or infinity spoils the sum, and one test is cheaper than many.
+    return jnp.isfinite(vectors.total(tuple(jax.tree.leaves(point[1:]))))
+
+
+def _climb_once(
+    evaluate: Callable[[Vector], Point], start: Vector, box: Box, method: Method, screen: Any
+) -> Summit:
+    def iterate(state: _State) -> _State:
+        last = state.proposal
+        trial = evaluate(last.x)
+        gain = trial.value - state.point.value
+        # Close to the top, a true gain is smaller than the rounding of a long sum.
+        rounding = 1e-13 * jnp.abs(trial.value) + jnp.where(last.full_step & (last.gain < 1e-7), 1e-8, 0.0)
+        accepted = _is_finite(trial) & (gain >= _SUFFICIENT_GAIN * last.gain - rounding)
+        point = vectors.choose(accepted, trial, state.point)
+        local = steps.analyse(point, box)
+        found, memory = verdict.judge(point, local, state.memory, box, accepted, accepted & last.full_step)
+        proposal = method.propose(point, local, box, last, gain, accepted)
+
+        iterations = state.iterations + 1
+        spent = (found.status == UNDECIDED) & (iterations >= MOST_ITERATIONS)
+        status = jnp.where(spent, Status.ITERATION_LIMIT.code, found.status)
+        status = jnp.where(point.value > -jnp.inf, status, Status.INVALID_DATA.code)
+        return _State(point, proposal, memory, found._replace(status=status), iterations)
+
+    zeros = each(jnp.zeros_like, start)
+    nowhere = jax.tree.map(lambda shape: jnp.zeros(shape.shape), _blank_point(start))
+    no = jnp.asarray(False)
+    first = _State(
+        nowhere._replace(x=start, value=jnp.asarray(-jnp.inf, float)),
+        Proposal(box.clip(start), jnp.zeros(()), no, method.begin(start)),
+        verdict.blank_memory(zeros),
+        verdict.Verdict(jnp.asarray(screen, jnp.int32), each(lambda zero: zero == 0, zeros), no),
+        jnp.int32(-1),
+    )
+    return _conclude(lax.while_loop(lambda state: state.verdict.status == UNDECIDED, iterate, first), box)
+
+
+def _blank_point(x: Vector) -> Point:
+    size = len(x) if vectors.is_unrolled(x) else len(x[0])
+    square = jax.ShapeDtypeStruct((size, size), float)
+    return Point(x, x[0].sum(), x, jax.eval_shape(linalg.from_array, square))
+
+
+def _conclude(state: _State, box: Box) -> Summit:
+    point, (status, unsettled, unbounded) = state.point, state.verdict
+    # The last step is too small to need checking, and it doubles the digits.
+    converged = status == Status.CONVERGED.code
+    x = vectors.choose(converged, box.clip(each(jnp.add, point.x, state.memory.step)), point.x)
+    on_bound = box.on_bound(x)
+    resting = vectors.any_of(each(lambda on, fixed: on & ~fixed, on_bound, box.fixed))
+    status = jnp.where(converged & resting, Status.BOUNDARY.code, status)
+    held = box.or_fixed(on_bound)
+    factor = linalg.factor(linalg.without(point.information, held))
+    return Summit(
+        x, point.value, status, jnp.maximum(state.iterations, 0), factor, held, unsettled, unbounded
+    )

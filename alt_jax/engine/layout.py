@@ -1,0 +1,112 @@
+"""Named parameters laid out as one flat vector."""
+
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax.numpy as jnp
+import numpy as np
+from jax import Array
+
+from alt_jax.engine import vectors
+from alt_jax.engine.domains import Domain
+from alt_jax.engine.frozen import FrozenDict
+from alt_jax.engine.vectors import Vector
+
+Params = Mapping[str, Any]
+
+
+@dataclass(frozen=True)
+class Layout:
+    domains: FrozenDict[Domain]
+
+    @property
+    def labels(self) -> tuple[str, ...]:
+        """A name for each entry: `rate`, or `beta[0]` within a vector parameter."""
+        return tuple(
+            f"{name}[{index}]" if domain.shape else name
+            for name, domain in self.domains.items()
+            for index in range(math.prod(domain.shape))
+        )
+
+    @property
+    def size(self) -> int:
+        return sum(math.prod(domain.shape) for domain in self.domains.values())
+
+    def per_entry(self, describe: Callable[[str, Domain], Any]) -> np.ndarray:
+        """A fact about each parameter, repeated for each of its entries."""
+        return np.array(
+            [
+                describe(name, domain)
+                for name, domain in self.domains.items()
+                for _ in range(math.prod(domain.shape))
+            ]
+        )
+
+    def index(self, label: str) -> int:
+        if label not in self.labels:
+            raise ValueError(f"unknown parameter {label!r}; the parameters are {', '.join(self.labels)}")
+        return self.labels.index(label)
+
+    def flatten(self, params: Params) -> Array:
+        return jnp.concatenate([jnp.ravel(jnp.asarray(params[name], float)) for name in self.domains])
+
+    def flatten_on_host(self, params: Params) -> np.ndarray:
+        return np.concatenate([np.ravel(np.asarray(params[name], float)) for name in self.domains])
+
+    def unflatten(self, flat: Any) -> dict[str, Any]:
+        """Split the last axis of a NumPy or JAX array by name."""
+        params, position = {}, 0
+        for name, domain in self.domains.items():
+            length = math.prod(domain.shape)
+            params[name] = flat[..., position : position + length] if domain.shape else flat[..., position]
+            position += length
+        return params
+
+    def to_vector(self, params: Params) -> Vector:
+        if self.size > vectors.MOST_UNROLLED:
+            return (self.flatten(params),)
+        values = (jnp.asarray(params[name], float) for name in self.domains)
+        return tuple(entry for value in values for entry in (value if value.ndim else [value]))
+
+    def from_vector(self, vector: Vector) -> dict[str, Any]:
+        if not vectors.is_unrolled(vector):
+            return self.unflatten(vector[0])
+        entries = iter(vector)
+        return {
+            name: jnp.stack([next(entries) for _ in range(domain.shape[0])])
+            if domain.shape
+            else next(entries)
+            for name, domain in self.domains.items()
+        }
+
+    def checked(
+        self, params: Params | None, argument: str, *, complete: bool = False
+    ) -> dict[str, np.ndarray]:
+        """A user's values as float64, in parameter order, after checking their names, shapes and ranges."""
+        given = {} if params is None else dict(params)
+        for name in given:
+            if name not in self.domains:
+                known = ", ".join(self.domains)
+                raise ValueError(f"{argument} names {name!r}, but the parameters are {known}")
+        missing = [name for name in self.domains if name not in given]
+        if complete and missing:
+            raise ValueError(f"{argument} gives no value for {', '.join(missing)}")
+        return {
+            name: self._checked_value(name, given[name], argument) for name in self.domains if name in given
+        }
+
+    def _checked_value(self, name: str, value: Any, argument: str) -> np.ndarray:
+        domain = self.domains[name]
+        try:
+            array = np.asarray(value, dtype=float)
+        except (TypeError, ValueError):
+            raise ValueError(f"{argument} gives {name} = {value!r}, which is not a number") from None
+        if array.shape != domain.shape:
+            raise ValueError(
+                f"{argument} gives {name} the shape {array.shape}, but its shape is {domain.shape}"
+            )
+        if not domain.contains(array):
+            raise ValueError(f"{argument} gives {name} = {value}, but it must be {domain.name}")
+        return array

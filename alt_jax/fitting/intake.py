@@ -1,0 +1,156 @@
+"""From a user's table to checked batches."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from alt_jax.errors import DataError, DataWarning, warn
+from alt_jax.models.base import BaseModel, LifeModel
+from alt_jax.tables.batch import Batch
+from alt_jax.tables.rules import Columns, enforce
+from alt_jax.tables.table import Table
+
+
+def _selected(model: BaseModel, table: Table) -> dict[str, np.ndarray]:
+    columns = model.select(table)
+    if not columns or any(column.size == 0 for column in columns.values()):
+        raise DataError(
+            "the table has no rows" if columns or not table.columns else "the table has no column of numbers"
+        )
+    return columns
+
+
+def _row_count(columns: Columns) -> int:
+    lengths = {name: column.shape[-1] for name, column in columns.items() if column.ndim}
+    if len(set(lengths.values())) > 1:
+        raise DataError(
+            "the columns differ in length: "
+            + ", ".join(f"{name!r} has {rows}" for name, rows in lengths.items())
+        )
+    return next(iter(lengths.values()), 1)
+
+
+def _as_rows(columns: Columns) -> dict[str, np.ndarray]:
+    """One data set's columns at one length. A single value serves every row."""
+    rows = _row_count(columns)
+    for name, column in columns.items():
+        if column.size > rows:
+            raise DataError(
+                f"column {name!r} has shape {column.shape}; to fit many data sets at once, use fit_many"
+            )
+    return {name: np.broadcast_to(column.ravel(), rows) for name, column in columns.items()}
+
+
+def _caution(model: BaseModel, columns: Columns) -> None:
+    for message in model.cautions(columns):
+        warn(message, DataWarning)
+
+
+def one_data_set(model: BaseModel, table: Table) -> Batch:
+    """Raises for the first bad value. The columns are copied, so that a result never changes afterwards."""
+    columns = _selected(model, table)
+    if not isinstance(model, LifeModel):
+        return Batch({name: column.copy() for name, column in columns.items()}, {}, 1)
+    columns = _as_rows(columns)
+    enforce(model.rules(columns), columns, table)
+    present = columns["count"] > 0 if "count" in columns else np.ones(_row_count(columns), bool)
+    if not present.any():
+        raise DataError("column 'count' is zero in every row, so there are no units")
+    columns = {name: column[present] for name, column in columns.items()}
+    _caution(model, columns)
+    return Batch(columns, {}, 1)
+
+
+def stacked_data_sets(model: BaseModel, table: Table) -> Batch:
+    """Columns with a row for each data set. Only a fault in a column that all share is an error."""
+    columns = _selected(model, table)
+    sizes = {name: len(column) for name, column in columns.items() if column.ndim > 1}
+    if not sizes:
+        raise DataError("fit_many needs columns of shape (data sets, rows), or by= to split a long table")
+    size = max(sizes.values())
+    if not set(sizes.values()) <= {1, size}:
+        raise DataError(
+            "the columns differ in their number of data sets: "
+            + ", ".join(f"{name!r} has {n}" for name, n in sizes.items())
+        )
+    # A column that was broadcast, or has one row, is the same for all.
+    each = {
+        name: columns[name]
+        for name in sizes
+        if sizes[name] == size and (size == 1 or columns[name].strides[0])
+    }
+    shared = {
+        name: column[0] if name in sizes else column for name, column in columns.items() if name not in each
+    }
+    if isinstance(model, LifeModel):
+        rows = _row_count(columns)
+        for name, column in columns.items():
+            if column.ndim > 2:
+                raise DataError(f"column {name!r} has shape {column.shape}, not (data sets, rows)")
+        shared = {name: np.broadcast_to(column, rows) for name, column in shared.items()}
+        sample = shared | {name: column[:1] for name, column in each.items()}
+        common = [
+            rule for rule in model.rules(sample) if np.ndim(rule.holds(sample[rule.column], sample)) == 1
+        ]
+        enforce(common, sample, Table(shared))
+        _caution(model, shared | each)
+    return Batch(shared, each, size)
+
+
+def group_rows(table: Table, by: Sequence[str]) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:
+    """Each group's labels and rows, in order of first appearance."""
+    import pandas as pd
+
+    labels = {name: table.columns[table.require(name)] for name in by}
+    for name, column in labels.items():
+        if column.ndim != 1:
+            raise DataError(f"by= needs a long table, but column {name!r} has shape {column.shape}")
+        empty = np.flatnonzero(pd.isna(column) | pd.Series(column).isin([""]).to_numpy())
+        if empty.size:
+            raise DataError(f"column {name!r}, {table.row_name(empty[0])}: the group's label is empty")
+    _row_count({name: column.T for name, column in table.columns.items()})
+    codes = pd.DataFrame(labels).groupby(list(by), sort=False).ngroup().to_numpy()
+    order = np.argsort(codes, kind="stable")
+    starts = np.flatnonzero(np.diff(codes[order], prepend=-1))
+    return {name: column[order[starts]] for name, column in labels.items()}, np.split(order, starts[1:])
+
+
+def grouped_data_sets(
+    model: BaseModel, table: Table, groups: list[np.ndarray], *, together: bool
+) -> list[tuple[np.ndarray, Batch]]:
+    """Batches, each with the positions of its groups. Without `together`, each group is a batch of its own."""
+    columns = _selected(model, table)
+    if isinstance(model, LifeModel):
+        columns = _as_rows(columns)
+        _caution(model, columns)
+    scalars = {name: column for name, column in columns.items() if not column.ndim}
+    columns = {name: column for name, column in columns.items() if column.ndim}
+    if not together:
+        return [
+            (
+                np.array([position]),
+                Batch(scalars | {name: column[rows] for name, column in columns.items()}, {}, 1),
+            )
+            for position, rows in enumerate(groups)
+        ]
+    sizes, rows = np.array(list(map(len, groups))), np.concatenate(groups)
+    starts, lengths = (
+        np.cumsum(sizes) - sizes,
+        _batch_lengths(sizes) if isinstance(model, LifeModel) else sizes,
+    )
+    batches = []
+    for length in np.unique(lengths):
+        members = np.flatnonzero(lengths == length)
+        real = np.arange(length) < sizes[members, None]
+        picks = rows[starts[members, None] + np.where(real, np.arange(length), 0)]
+        each = {name: column[picks] for name, column in columns.items()}
+        if not real.all():
+            each["count"] = np.where(real, each.get("count", 1.0), 0.0)
+        batches.append((members, Batch(scalars, each, len(members))))
+    return batches
+
+
+def _batch_lengths(sizes: np.ndarray) -> Any:
+    """Groups are padded to a few lengths, since each length is a separate compilation."""
+    return np.minimum(4 ** np.ceil(np.log2(np.maximum(sizes, 64)) / 2).astype(int), sizes.max())

@@ -1,0 +1,70 @@
+"""A single fit's status in words."""
+
+import numpy as np
+
+from alt_jax.engine.driver import MOST_ITERATIONS
+from alt_jax.engine.status import Status
+from alt_jax.estimators.ml import MaximumLikelihood
+from alt_jax.inference.fitted import Fitted
+from alt_jax.models.custom import Model
+from alt_jax.tables.table import Table
+
+
+def describe(fitted: Fitted, on_bound: tuple[str, ...]) -> str:
+    status, labels = Status.from_code(fitted.estimate.status[0]), fitted.model.parameter_names
+    values = dict(zip(labels, fitted.params[0], strict=True))
+    if status == Status.CONVERGED:
+        return "an interior maximum" if fitted.is_ml else f"the {fitted.estimator.name} estimate"
+    if status == Status.BOUNDARY:
+        edges = " and ".join(f"{label} = {values[label]:g}" for label in on_bound)
+        return (
+            f"the estimate is on the edge of the parameter space, at {edges}. The other standard errors take that "
+            "as known; a profile interval does not"
+        )
+    if status == Status.INVALID_DATA:
+        return why_unusable(fitted, Table({}))
+    if status == Status.ITERATION_LIMIT and fitted.is_ml:
+        return (
+            f"the solver did not finish in {MOST_ITERATIONS} iterations. Try another start= or "
+            "method='trust-region', and check that the log-likelihood is smooth"
+        )
+    lost = ", ".join(label for label, value in values.items() if np.isnan(value))
+    general = {
+        Status.NO_MAXIMUM: "the likelihood keeps rising as a parameter runs off. Collect more data, or fix it",
+        Status.NOT_IDENTIFIED: "the likelihood is flat along some direction. Fix or drop a parameter",
+        Status.ITERATION_LIMIT: "the estimator's iteration did not settle. Try maximum likelihood",
+    }
+    cause = fitted.estimator.explain(status, fitted.batch.one(0)) or general[status]
+    return f"{cause}. There is no estimate of {lost}" if lost else cause
+
+
+def why_unusable(fitted: Fitted, table: Table) -> str:
+    columns, model, estimator = fitted.batch.one(0), fitted.model, fitted.estimator
+    for rule in model.rules(columns):
+        if not np.all(rule.holds(columns[rule.column], columns)):
+            return f"column {rule.column!r} has a bad value: {rule.requirement}"
+    if not isinstance(estimator, MaximumLikelihood):
+        return (
+            estimator.explain(Status.INVALID_DATA, columns)
+            or f"the {estimator.name} estimator cannot use these data"
+        )
+    start = (model.start if isinstance(model, Model) else {}) | estimator.start | estimator.fixed
+    where = (
+        f"at the start ({', '.join(f'{name} = {value}' for name, value in start.items())})"
+        if start
+        else "at the start"
+    )
+    if not isinstance(model, Model):
+        return f"the log-likelihood is not finite {where}: under these values the data are impossible, or nearly so"
+    value = float(model.loglik(start, columns))
+    problem = (
+        f"the log-likelihood is {value}"
+        if not np.isfinite(value)
+        else "the log-likelihood's derivatives are not finite"
+    )
+    for name, column in columns.items():
+        bad = np.argwhere(~np.isfinite(np.atleast_1d(column)))
+        if len(bad):
+            found = np.atleast_1d(column)[tuple(bad[0])]
+            return f"{problem} {where}; column {name!r}, {table.row_name(bad[0][0])} holds {found}"
+    return f"{problem} {where}; choose other starting values, or check the data and the unused branch of any jnp.where"

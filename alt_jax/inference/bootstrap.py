@@ -1,0 +1,126 @@
+"""The parametric bootstrap, and likelihood roots calibrated by it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from alt_jax.engine.problem import Estimate
+from alt_jax.inference import profile
+from alt_jax.inference.fitted import Fitted
+from alt_jax.inference.profile import Crossings, End
+from alt_jax.inference.targets import Target
+from alt_jax.models.base import LifeModel
+from alt_jax.models.sampling import simulate_batch
+from alt_jax.tables.design import Design
+from alt_jax.tables.design_from_data import infer_design
+
+DEFAULT_REPLICATES = 2000
+# Simulated rows in memory at once.
+_ROWS_AT_ONCE = 2**21
+# Far below the Monte Carlo error of a quantile of the root.
+_ROOT_TOLERANCE = 0.05
+
+
+@dataclass(frozen=True)
+class Resampling:
+    replicates: int = DEFAULT_REPLICATES
+    seed: int = 0
+    design: Design | None = None
+    """The test to repeat. Without it, each data set's own is inferred from its censoring."""
+    indices: np.ndarray | None = None
+    """Each data set's number, which chooses its random stream. By default, its position."""
+
+
+def design_of(fitted: Fitted, position: int) -> Design:
+    columns, model = fitted.batch.one(position), fitted.model
+    if isinstance(model, LifeModel):
+        return infer_design(columns, model.conditions)
+    return Design(columns | {"cell": np.zeros(fitted.batch.rows)})
+
+
+def _refits(
+    fitted: Fitted, sets: np.ndarray, params: np.ndarray, resampling: Resampling
+) -> Iterator[tuple[np.ndarray, np.ndarray, Fitted]]:
+    """Resample data set `sets[k]` at `params[k]`, and refit. Yields k, the draw and the fits, a part at a time."""
+    indices = np.arange(fitted.batch.size) if resampling.indices is None else resampling.indices
+    if resampling.design is None:
+        plans = ((design_of(fitted, position), job, job + 1) for job, position in enumerate(sets))
+    else:
+        plans = (plan for plan in [(resampling.design, 0, len(sets))])
+    for design, first, end in plans:
+        step, last = max(_ROWS_AT_ONCE // design.size, 1), end * resampling.replicates
+        for start in range(first * resampling.replicates, last, step):
+            job, draw = np.divmod(np.arange(start, min(start + step, last)), resampling.replicates)
+            batch = simulate_batch(
+                fitted.model, params[job], design, resampling.seed, indices[sets[job]], draw
+            )
+            yield job, draw, Fitted.of(fitted.estimator, batch)
+
+
+def resample(fitted: Fitted, resampling: Resampling) -> Estimate:
+    """The refits of a single data set's resamples."""
+    parts = [refit.estimate for _, _, refit in _refits(fitted, np.zeros(1, int), fitted.params, resampling)]
+    return Estimate(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))  # type: ignore[arg-type]
+
+
+def _quantiles(draws: np.ndarray, probability: np.ndarray) -> np.ndarray:
+    """For each row, ignoring NaN. The k-th of n values stands at k/(n + 1), which makes a pivot's tail exact."""
+    ordered, count = np.sort(draws, axis=1), np.sum(~np.isnan(draws), axis=1)
+    place = np.clip(probability * (count + 1) - 1, 0, np.maximum(count - 1, 0))
+    below, above = (
+        ordered[np.arange(len(draws)), rounded(place).astype(int)] for rounded in (np.floor, np.ceil)
+    )
+    with np.errstate(invalid="ignore"):
+        return np.where(below == above, below, below + (place % 1) * (above - below))
+
+
+def percentile_ends(values: np.ndarray, tail: float) -> tuple[np.ndarray, np.ndarray]:
+    return _quantiles(values, np.array(tail)), _quantiles(values, np.array(1 - tail))
+
+
+def _in_groups(jobs: np.ndarray, resampling: Resampling) -> list[np.ndarray]:
+    """So that the draws held at once do not grow with the number of data sets."""
+    size = max(2**20 // resampling.replicates, 1)
+    return [jobs[first : first + size] for first in range(0, len(jobs), size)]
+
+
+def bootstrap_ends(
+    fitted: Fitted, target: Target, tail: float, resampling: Resampling
+) -> tuple[np.ndarray, ...]:
+    """Percentile ends, and the share of resamples that had no estimate and were left out."""
+    lower, upper, lost = np.full((3, fitted.batch.size), np.nan)
+    for sets in _in_groups(np.flatnonzero(fitted.ok), resampling):
+        values = np.full((len(sets), resampling.replicates), np.nan)
+        for job, draw, refit in _refits(fitted, sets, fitted.params[sets], resampling):
+            values[job, draw] = np.where(refit.ok, target.values(refit.params), np.nan)
+        lower[sets], upper[sets] = percentile_ends(values, tail)
+        lost[sets] = np.isnan(values).mean(axis=1)
+    return lower, upper, lost
+
+
+def calibrate(
+    fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray, tail: float, resampling: Resampling
+) -> tuple[Crossings, np.ndarray]:
+    """Profile ends, with each normal quantile in `roots` replaced by the root's simulated one.
+
+    Each end is simulated at its own constrained maximum, not at the estimate. That is where the end's test
+    has its null, and it stays right when the estimate is on or near a bound.
+    """
+    first = profile.crossings(fitted, target, sets, roots)
+    calibrated, lost = roots.copy(), np.zeros(len(sets))
+    for jobs in _in_groups(np.flatnonzero(first.status == End.FOUND), resampling):
+        truth = target.linked(first.params[jobs])[0]
+        draws = np.full((len(jobs), resampling.replicates), np.nan)
+        for job, draw, refit in _refits(fitted, sets[jobs], first.params[jobs], resampling):
+            draws[job, draw] = _signed_roots(refit, target, truth[job])
+        calibrated[jobs] = _quantiles(draws, np.where(roots[jobs] > 0, 1 - tail, tail))
+        lost[jobs] = np.isnan(draws).mean(axis=1)
+    return profile.crossings(fitted, target, sets, calibrated), lost
+
+
+def _signed_roots(fitted: Fitted, target: Target, values: np.ndarray) -> np.ndarray:
+    """Positive where the value lies above the estimate."""
+    height = profile.heights(fitted, target, np.arange(len(values)), values, _ROOT_TOLERANCE).loglik
+    drop = np.maximum(np.asarray(fitted.estimate.loglik) - height, 0.0)
+    return np.sign(values - target.linked(fitted.params)[0]) * np.sqrt(2 * drop)

@@ -1,0 +1,27 @@
+"""A file a model: its log-likelihood, starting values, sampler and life quantities."""
+
+from alt_jax.models.base import LifeModel
+from alt_jax.models.block_basu import BlockBasu
+from alt_jax.models.location_scale import Exponential, Loglogistic, Lognormal, Weibull
+from alt_jax.models.marshall_olkin import MarshallOlkin
+from alt_jax.models.tosch_holmes import Freund, ToschHolmes
+
+_BUILT_IN: list[type[LifeModel]] = [
+    Weibull,
+    Lognormal,
+    Loglogistic,
+    Exponential,
+    BlockBasu,
+    MarshallOlkin,
+    Freund,
+    ToschHolmes,
+]
+
+MODELS = {model.name: model for model in _BUILT_IN}
+
+
+def named(name: str, stress: dict[str, str]) -> LifeModel:
+    """The model that a command line or a study file describes."""
+    if name not in MODELS:
+        raise ValueError(f"unknown model {name!r}; the models are {', '.join(MODELS)}")
+    return MODELS[name].described(stress)

@@ -1,0 +1,278 @@
+"""What fitting, prediction and simulation need from a model, beyond its likelihood."""
+
+from abc import abstractmethod
+from collections.abc import Mapping
+from dataclasses import dataclass, field, replace
+from functools import cached_property
+from typing import Any, ClassVar, Self
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from alt_jax.engine.domains import REAL, Domain
+from alt_jax.engine.frozen import FrozenDict
+from alt_jax.engine.layout import Params
+from alt_jax.engine.likelihood import Data, Likelihood
+from alt_jax.engine.random import Key
+from alt_jax.engine.status import Status
+from alt_jax.errors import DataError
+from alt_jax.models import stress as stress_relations
+from alt_jax.models.stress import Stress
+from alt_jax.tables import schemas
+from alt_jax.tables.batch import Batch, pad, padded_length
+from alt_jax.tables.rules import Columns, Rule
+from alt_jax.tables.table import Table, as_table
+
+
+class BaseModel(Likelihood):
+    """The base of every model, built in or a user's own."""
+
+    name: ClassVar[str]
+
+    @abstractmethod
+    def select(self, table: Table) -> dict[str, np.ndarray]:
+        """The columns that the model reads, as numbers under their standard names."""
+
+    def rules(self, columns: Columns) -> list[Rule]:
+        return []
+
+    def cautions(self, columns: Columns) -> list[str]:
+        """Warnings about usable data. A column may have a leading axis of data sets."""
+        return []
+
+    def explain(self, status: Status, columns: Columns) -> str | None:
+        """The cause and the remedy when one data set gave no estimate, if the model can name them."""
+        return None
+
+    def arrange(self, batch: Batch) -> Batch:
+        """The batch in the form that is quickest to fit. No likelihood changes."""
+        return batch
+
+    def is_usable(self, data: Data) -> Any:
+        # Counted with sums, which share a pass over the rows with the model's own.
+        broken = [
+            jnp.sum(jnp.where(rule.holds(data[rule.column], data), 0.0, 1.0)) for rule in self.rules(data)
+        ]
+        return sum(broken) == 0
+
+    @abstractmethod
+    def sample(self, key: Key, params: Params, units: Data) -> dict[str, Array]:
+        """The observed columns of one simulated test. `units` has a row a unit: see `Design.units`."""
+
+
+def require_model(model: Any) -> BaseModel:
+    if not isinstance(model, BaseModel):
+        hint = f"; call it, as in {model.__name__}()" if isinstance(model, type) else ""
+        raise TypeError(f"expected a model, such as aj.Weibull() or aj.Model(...), not {model!r}{hint}")
+    return model
+
+
+class LifeModel(BaseModel):
+    """A built-in model of lifetimes, whose rows may carry a `count`.
+
+    Life quantities take the parameters, the conditions `at` and the life `of`, which is one of `lives`.
+    """
+
+    lives: ClassVar[tuple[str, ...]] = ("unit",)
+    is_paired: ClassVar[bool] = False
+
+    @classmethod
+    @abstractmethod
+    def described(cls, stress: dict[str, str]) -> Self:
+        """The model with these stress columns and relations, as text gives them."""
+
+    @property
+    @abstractmethod
+    def stress_columns(self) -> tuple[str, ...]: ...
+
+    @property
+    def conditions(self) -> tuple[str, ...]:
+        """The columns that set a unit's life distribution, and so define a test cell."""
+        return self.stress_columns
+
+    @property
+    def default_conditions(self) -> Mapping[str, float]:
+        """Conditions that a prediction may leave out."""
+        return {}
+
+    def select(self, table: Table) -> dict[str, np.ndarray]:
+        outcomes = (
+            schemas.select_pairs(table)
+            if self.is_paired
+            else schemas.select_lives(self._without_stress(table))
+        )
+        return outcomes | schemas.select_numbers(table, *self.conditions)
+
+    def _without_stress(self, table: Table) -> Table:
+        # A stress may have any name, even one that would otherwise look like a failure indicator.
+        taken = {table.find(column) for column in self.stress_columns}
+        kept = {name: values for name, values in table.columns.items() if name not in taken}
+        return replace(table, columns=kept)
+
+    def rules(self, columns: Columns) -> list[Rule]:
+        outcomes = schemas.pair_rules(columns) if self.is_paired else schemas.life_rules(columns)
+        return outcomes + self.condition_rules()
+
+    @abstractmethod
+    def condition_rules(self) -> list[Rule]: ...
+
+    def is_usable(self, data: Data) -> Any:
+        return super().is_usable(data) & (jnp.sum(data["count"]) > 0 if "count" in data else True)
+
+    def arrange(self, batch: Batch) -> Batch:
+        if batch.each:
+            return batch
+        return Batch(pad(batch.shared, batch.rows, padded_length(batch.rows)), {}, batch.size)
+
+    def arrays(self, data: Any) -> Data:
+        if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(data)):
+            data = self.select(as_table(data))
+        for name in (
+            *self.conditions,
+            *(("x", "y") if self.is_paired else () if "upper" in data else ("time",)),
+        ):
+            if name not in data:
+                raise DataError(f"column {name!r} is missing; the columns are {', '.join(data)}")
+        if any(name.endswith("censored") for name in data):
+            raise DataError("under jit, vmap or grad, mark failures with `failed`, not with `censored`")
+        columns = {
+            name: jnp.asarray(data[name], float)
+            for name in data
+            if name in (*schemas.ROLES, *self.conditions)
+        }
+        return dict(zip(columns, jnp.broadcast_arrays(*columns.values()), strict=True))
+
+    @abstractmethod
+    def log_survival(self, params: Params, time: Any, at: Data, of: str) -> Array: ...
+
+    @abstractmethod
+    def log_mean(self, params: Params, at: Data, of: str) -> Array: ...
+
+    @abstractmethod
+    def log_acceleration(self, params: Params, at: Data, versus: Data) -> Array:
+        """The log of how many times longer life is under `at` than under `versus`."""
+
+    def log_cumulative_hazard(self, params: Params, time: Any, at: Data, of: str) -> Array:
+        return jnp.log(jnp.maximum(-self.log_survival(params, time, at, of), 1e-300))
+
+    def log_hazard(self, params: Params, time: Any, at: Data, of: str) -> Array:
+        return jnp.log(-jax.grad(lambda time: self.log_survival(params, time, at, of))(time))
+
+    def log_quantile(self, params: Params, probability: Any, at: Data, of: str) -> Array:
+        """By bisection. Two Newton steps then give the root its first three derivatives."""
+
+        def excess(log_time: Array, params: Params) -> Array:
+            return self.log_cumulative_hazard(params, jnp.exp(log_time), at, of) - jnp.log(
+                -jnp.log1p(-probability)
+            )
+
+        frozen = lax.stop_gradient(dict(params))
+
+        def halve(step: Array, root: Array) -> Array:
+            return root + jnp.where(excess(root, frozen) < 0, 64.0, -64.0) * 0.5 ** step.astype(float)
+
+        root = lax.stop_gradient(
+            lax.fori_loop(jnp.int32(0), jnp.int32(32), halve, self.log_mean(frozen, at, of))
+        )
+        for _ in range(2):
+            value, slope = jax.jvp(lambda log_time: excess(log_time, params), (root,), (jnp.ones_like(root),))
+            root = root - value / slope
+        return root
+
+    def prediction_cautions(self, params: Params, at: Columns) -> list[str]:
+        return []
+
+
+@dataclass(frozen=True)
+class AcceleratedModel(LifeModel):
+    """A life model in which each stress scales life."""
+
+    stress: Mapping[str, Any] = field(default_factory=dict)
+    """Each stress column's relation: a name, or a function g for life ∝ exp(b·g(x))."""
+
+    def __post_init__(self) -> None:
+        given = {} if self.stress is None else self.stress
+        if not isinstance(given, Mapping):
+            raise ValueError(
+                f"stress must map each column to its relation, such as {{'V': 'power'}}, not {given!r}"
+            )
+        object.__setattr__(self, "stress", FrozenDict(given))
+        outcomes = (
+            ("x", "y", "x_failed", "y_failed")
+            if self.is_paired
+            else ("time", "failed", "lower", "upper", "entry")
+        )
+        for stress in self.stresses:
+            if stress.column in (*outcomes, "count"):
+                raise ValueError(
+                    f"{stress.column!r} cannot be a stress: {self.name} gives that column a meaning"
+                )
+
+    @classmethod
+    def described(cls, stress: dict[str, str]) -> Self:
+        return cls(stress)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The cached relations hold lambdas, which cannot be pickled for another process.
+        return type(self), (dict(self.stress),)
+
+    @cached_property
+    def stresses(self) -> tuple[Stress, ...]:
+        return stress_relations.parse(self.stress)
+
+    @property
+    def slopes(self) -> dict[str, Domain]:
+        return {stress.parameter: REAL for stress in self.stresses}
+
+    @property
+    def stress_columns(self) -> tuple[str, ...]:
+        return tuple(self.stress)
+
+    def condition_rules(self) -> list[Rule]:
+        return [stress.rule() for stress in self.stresses]
+
+    def cautions(self, columns: Columns) -> list[str]:
+        return [text for stress in self.stresses for text in stress.cautions(columns[stress.column])]
+
+    def log_life_shift(self, params: Params, at: Data) -> Any:
+        return stress_relations.log_life_shift(self.stresses, params, at)
+
+    def log_acceleration(self, params: Params, at: Data, versus: Data) -> Array:
+        return jnp.asarray(self.log_life_shift(params, at) - self.log_life_shift(params, versus))
+
+    def explain(self, status: Status, columns: Columns) -> str | None:
+        terms = [np.asarray(stress.relation.term(columns[stress.column])) for stress in self.stresses]
+        for stress, term in zip(self.stresses, terms, strict=True):
+            if np.ptp(term) == 0:
+                return (
+                    f"every unit ran at one value of {stress.column!r}, so its effect cannot be measured. "
+                    f"Test at a second level, drop that stress, or fix {stress.parameter}"
+                )
+        if _rank(terms) < len(terms):
+            return (
+                f"the stresses {', '.join(map(repr, self.stress))} are collinear: they change together, so their "
+                "effects cannot be told apart. Drop one, or fix its parameter"
+            )
+        failed = rows_with_failures(columns)
+        if terms and failed.any() and _rank([term[failed] for term in terms]) < len(terms):
+            return (
+                "the failures are at too few stress levels, so the effect of stress has no upper limit. Run the "
+                f"other levels until some units fail, or fix {' or '.join(self.slopes)} at a known value"
+            )
+        return None
+
+
+def rows_with_failures(columns: Columns) -> np.ndarray:
+    """For one data set of lives or pairs."""
+    if "upper" in columns:
+        return np.isfinite(columns["upper"])
+    if "time" in columns:
+        return columns.get("failed", np.ones_like(columns["time"])) > 0
+    return columns.get("x_failed", np.ones_like(columns["x"])) + columns.get("y_failed", 1.0) > 0
+
+
+def _rank(terms: list[np.ndarray]) -> int:
+    varying = [(term - term.mean()) / term.std() for term in terms if np.ptp(term) > 0]
+    return int(np.linalg.matrix_rank(np.array(varying), rtol=1e-5)) if varying else 0

@@ -1,0 +1,87 @@
+"""Simulated data sets. Each depends on the seed and on its own index alone."""
+
+import operator
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from alt_jax.engine import batching, random
+from alt_jax.engine.precision import in_float64
+from alt_jax.errors import DataError
+from alt_jax.models.base import BaseModel, LifeModel
+from alt_jax.tables.batch import Batch
+from alt_jax.tables.design import Design, parse_design
+from alt_jax.tables.rules import enforce
+from alt_jax.tables.table import Table
+
+# Far from the small stream numbers that samplers use.
+_NESTED_STREAM = np.uint32(0xB0075000)
+
+
+@in_float64
+def checked_design(model: BaseModel, design: Any) -> Design:
+    """A user's design, after checking that it gives the model what it needs and nothing that it would ignore."""
+    parsed = parse_design(design)
+    if not isinstance(model, LifeModel) or isinstance(design, Design):
+        return parsed
+    plan = ("x_stop_time", "y_stop_time") if model.is_paired else ("inspections", "entry")
+    allowed = (*model.conditions, "units", "stop_time", "stop_failures", *plan)
+    for name in model.conditions:
+        if name not in parsed.units:
+            raise DataError(f"the design needs a column {name!r}")
+    for name in parsed.units:
+        if name not in (*allowed, "cell"):
+            raise DataError(
+                f"the design has a column {name!r}, but {model.name} takes only {', '.join(allowed)}"
+            )
+    cell = parsed.units["cell"].astype(int) + 1
+    enforce(model.condition_rules(), parsed.units, Table(parsed.units, cell, "design cell"))
+    return parsed
+
+
+def whole_number(value: Any, name: str, least: int) -> int:
+    try:
+        number = operator.index(value)
+    except TypeError:
+        number = least - 1
+    if isinstance(value, bool) or not least <= number < 2**63:
+        raise ValueError(f"{name} must be a whole number, {least} or more, not {value!r}")
+    return number
+
+
+@dataclass(frozen=True)
+class _Sampler:
+    model: BaseModel
+
+    def __call__(self, shared: Any, own: Any) -> dict[str, Any]:
+        (units, seed, common), (index, draw, params) = shared, own
+        key = random.threefry((seed[0], seed[1]), index[0], index[1])
+        if draw is not None:
+            key = random.threefry(key, _NESTED_STREAM, draw)
+        return self.model.sample(
+            key, self.model.layout.unflatten(common if params is None else params), units
+        )
+
+
+def simulate_batch(
+    model: BaseModel,
+    params: np.ndarray,
+    design: Design,
+    seed: int,
+    indices: np.ndarray,
+    draws: np.ndarray | None = None,
+) -> Batch:
+    """The replicates with these `indices`, at flat `params`: one vector, or a row for each.
+
+    With `draws`, each is instead that resample of its replicate, as a bootstrap within a study needs.
+    """
+    common, each = (params, None) if params.ndim == 1 else (None, params)
+    shared = design.units, random.split_words(whole_number(seed, "seed", 0)), common
+    own = random.split_words(indices), None if draws is None else draws.astype(np.uint32), each
+    sampled = batching.run(_Sampler(model), shared, own, len(indices))
+    return Batch(
+        {name: values for name, values in design.columns.items() if name not in sampled},
+        sampled,
+        len(indices),
+    )
