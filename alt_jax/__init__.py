@@ -1,47 +1,46 @@
 """Fast maximum likelihood for accelerated life tests, on JAX."""
 
+import importlib
+from typing import Any
+
 __version__ = "0.1.0"
 
-from alt_jax import datasets
-from alt_jax.engine.domains import nonnegative, positive, real, unit_interval
-from alt_jax.engine.pure import maximize, observed_information, score, third_derivatives
-from alt_jax.engine.status import Status
-from alt_jax.errors import DataError, DataWarning, FitWarning
-from alt_jax.fitting.many import Fits, fit_many
-from alt_jax.fitting.single import Fit, fit
-from alt_jax.models.block_basu import BlockBasu
-from alt_jax.models.custom import Model
-from alt_jax.models.location_scale import Exponential, Loglogistic, Lognormal, Weibull
-from alt_jax.models.marshall_olkin import MarshallOlkin
-from alt_jax.models.tosch_holmes import Freund, ToschHolmes
-from alt_jax.simulation.replicates import simulate
+# Each name is imported when first used, so that `alt-jax --help` need not wait for JAX.
+_HOMES = {
+    "engine.checker": "assert_derivatives check_derivatives",
+    "engine.domains": "nonnegative positive real unit_interval",
+    "engine.pure": "maximize observed_information score third_derivatives",
+    "engine.status": "Status",
+    "errors": "DataError DataWarning FitWarning",
+    "fitting.comparison": "compare likelihood_ratio_test",
+    "fitting.many": "Fits fit_many",
+    "fitting.single": "Fit fit",
+    "inference.information": "expected_information",
+    "models.block_basu": "BlockBasu",
+    "models.custom": "Model",
+    "models.hougaard": "Hougaard",
+    "models.hougaard_series": "HougaardSeries",
+    "models.linear_exponential": "LinearExponential",
+    "models.location_scale": "Exponential Loglogistic Lognormal Weibull",
+    "models.marshall_olkin": "MarshallOlkin",
+    "models.tosch_holmes": "Freund ToschHolmes",
+    "simulation.replicates": "simulate",
+    "simulation.studies": "Study load_study study",
+    "tables.files": "read_table",
+}
+_MODULES = {"datasets": "datasets", "plot": "report.plot"}
+_NAMES = {name: home for home, names in _HOMES.items() for name in names.split()}
 
-__all__ = [
-    "BlockBasu",
-    "DataError",
-    "DataWarning",
-    "Exponential",
-    "Fit",
-    "FitWarning",
-    "Fits",
-    "Freund",
-    "Loglogistic",
-    "Lognormal",
-    "MarshallOlkin",
-    "Model",
-    "Status",
-    "ToschHolmes",
-    "Weibull",
-    "datasets",
-    "fit",
-    "fit_many",
-    "maximize",
-    "nonnegative",
-    "observed_information",
-    "positive",
-    "real",
-    "score",
-    "simulate",
-    "third_derivatives",
-    "unit_interval",
-]
+__all__ = sorted([*_NAMES, *_MODULES])
+
+
+def __getattr__(name: str) -> Any:
+    if name in _MODULES:
+        return importlib.import_module(f"{__name__}.{_MODULES[name]}")
+    if name in _NAMES:
+        return getattr(importlib.import_module(f"{__name__}.{_NAMES[name]}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -36,9 +36,7 @@ def _shortened(sheet: Sheet) -> Sheet:
 def as_text(sheet: Sheet) -> str:
     lines = [[cell_text(value) for value in row] for row in [sheet.header, *sheet.rows]] if sheet.rows else []
     widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    numeric = [
-        any(isinstance(value, numbers.Real) for value in column) for column in zip(*sheet.rows, strict=True)
-    ]
+    numeric = [any(isinstance(value, numbers.Real) for value in column) for column in zip(*sheet.rows, strict=True)]
     table = [
         "  ".join(
             text.rjust(width) if right else text.ljust(width)

@@ -97,7 +97,7 @@ def run(task: Task, shared: Any, each: Any, size: int) -> Any:
             program = _compiled(task, *signature, lanes, device)
         first = job * lanes
         count = min(lanes, size - first)
-        chunk = structure.unflatten([_padded(column[first : first + count], lanes) for column in columns])
+        chunk = jax.tree.unflatten(structure, [_padded(column[first : first + count], lanes) for column in columns])
         parts = program(shared, chunk, np.int32(count))
         for whole, part in zip(wholes, jax.tree.leaves(parts), strict=True):
             whole[first : first + count] = np.asarray(part)[:count]
@@ -146,9 +146,7 @@ def _in_turn(traced: Traced, platform: str) -> bool:
 def _lanes(traced: Traced, size: int, platform: str) -> int:
     """The chunk size. Only a few sizes occur, since each is a separate compilation."""
     in_turn = _in_turn(traced, platform)
-    elements = (
-        _ELEMENTS_ON_GPU if platform != "cpu" else _ELEMENTS_IN_TURN if in_turn else _ELEMENTS_IN_LOCKSTEP
-    )
+    elements = _ELEMENTS_ON_GPU if platform != "cpu" else _ELEMENTS_IN_TURN if in_turn else _ELEMENTS_IN_LOCKSTEP
     full = 2 ** max((elements // traced.largest_array).bit_length() - 1, 0)
     if platform == "cpu":
         full = min(full, _MOST_CPU_LANES)

@@ -43,7 +43,7 @@ class Domain:
         if array.ndim > 1 or array.size == 0:
             raise ValueError(f"a starting value is a number or a non-empty vector, not shape {array.shape}")
         if not self.contains(array):
-            raise ValueError(f"the starting value {start} is not {self.name}")
+            raise ValueError(f"the starting value {array} is not {self.name}")
         return replace(self, start=tuple(array.ravel().tolist()), shape=array.shape)
 
 

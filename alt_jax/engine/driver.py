@@ -31,9 +31,7 @@ class Method(Protocol):
     def begin(self, x: Vector) -> Any:
         """The first `control`."""
 
-    def propose(
-        self, point: Point, local: Local, box: Box, last: Proposal, gain: Array, accepted: Array
-    ) -> Proposal:
+    def propose(self, point: Point, local: Local, box: Box, last: Proposal, gain: Array, accepted: Array) -> Proposal:
         """The next point to try, given what the `last` one gained, which may be NaN."""
 
 
@@ -57,18 +55,14 @@ class _State(NamedTuple):
     iterations: Array
 
 
-def climb(
-    function: Callable[[Vector], Array], starts: list[Vector], box: Box, method: Method, screen: Any
-) -> Summit:
+def climb(function: Callable[[Vector], Array], starts: list[Vector], box: Box, method: Method, screen: Any) -> Summit:
     """Maximise `function` from each start and keep the highest. A decided `screen` skips the climb."""
     evaluate = evaluator(function, starts[0])
     if len(starts) == 1:
         return _climb_once(evaluate, starts[0], box, method, screen)
     stacked = jax.tree.map(lambda *blocks: jnp.stack(blocks), *starts)
     summits = lax.map(lambda start: _climb_once(evaluate, start, box, method, screen), stacked)
-    best, *others = (
-        jax.tree.map(lambda field, index=index: field[index], summits) for index in range(len(starts))
-    )
+    best, *others = (jax.tree.map(lambda field, index=index: field[index], summits) for index in range(len(starts)))
     for other in others:
         # Within rounding, an earlier start wins unless only the later one finished.
         margin = jnp.where(best.status == Status.ITERATION_LIMIT.code, -1e-9, 1e-9)
@@ -81,9 +75,7 @@ def _is_finite(point: Point) -> Array:
     return jnp.isfinite(vectors.total(tuple(jax.tree.leaves(point[1:]))))
 
 
-def _climb_once(
-    evaluate: Callable[[Vector], Point], start: Vector, box: Box, method: Method, screen: Any
-) -> Summit:
+def _climb_once(evaluate: Callable[[Vector], Point], start: Vector, box: Box, method: Method, screen: Any) -> Summit:
     def iterate(state: _State) -> _State:
         last = state.proposal
         trial = evaluate(last.x)
@@ -131,6 +123,4 @@ def _conclude(state: _State, box: Box) -> Summit:
     status = jnp.where(converged & resting, Status.BOUNDARY.code, status)
     held = box.or_fixed(on_bound)
     factor = linalg.factor(linalg.without(point.information, held))
-    return Summit(
-        x, point.value, status, jnp.maximum(state.iterations, 0), factor, held, unsettled, unbounded
-    )
+    return Summit(x, point.value, status, jnp.maximum(state.iterations, 0), factor, held, unsettled, unbounded)

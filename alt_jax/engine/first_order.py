@@ -17,9 +17,7 @@ _SMALL_GAIN = 1e-10
 _QUIET_STEPS = 3
 
 
-def travel(
-    function: Callable[[Vector], Array], start: Vector, box: Box, optimiser: Any
-) -> tuple[Vector, Array]:
+def travel(function: Callable[[Vector], Array], start: Vector, box: Box, optimiser: Any) -> tuple[Vector, Array]:
     """The best point seen and the steps taken. An optimiser cannot certify a maximum; Newton's steps do."""
     import optax
 
@@ -55,12 +53,7 @@ def travel(
 def _edges(lower: np.ndarray, upper: np.ndarray) -> tuple[np.ndarray, ...]:
     below, above = np.isfinite(lower), np.isfinite(upper)
     edge = np.where(below, lower, np.where(above, upper, 0.0))
-    return (
-        below | above,
-        below & above,
-        edge,
-        np.where(below & above, upper - edge, np.where(below, 1.0, -1.0)),
-    )
+    return (below | above, below & above, edge, np.where(below & above, upper - edge, np.where(below, 1.0, -1.0)))
 
 
 def _into_box(free: Array, lower: np.ndarray, upper: np.ndarray) -> Array:

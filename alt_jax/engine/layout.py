@@ -37,11 +37,7 @@ class Layout:
     def per_entry(self, describe: Callable[[str, Domain], Any]) -> np.ndarray:
         """A fact about each parameter, repeated for each of its entries."""
         return np.array(
-            [
-                describe(name, domain)
-                for name, domain in self.domains.items()
-                for _ in range(math.prod(domain.shape))
-            ]
+            [describe(name, domain) for name, domain in self.domains.items() for _ in range(math.prod(domain.shape))]
         )
 
     def index(self, label: str) -> int:
@@ -75,15 +71,11 @@ class Layout:
             return self.unflatten(vector[0])
         entries = iter(vector)
         return {
-            name: jnp.stack([next(entries) for _ in range(domain.shape[0])])
-            if domain.shape
-            else next(entries)
+            name: jnp.stack([next(entries) for _ in range(domain.shape[0])]) if domain.shape else next(entries)
             for name, domain in self.domains.items()
         }
 
-    def checked(
-        self, params: Params | None, argument: str, *, complete: bool = False
-    ) -> dict[str, np.ndarray]:
+    def checked(self, params: Params | None, argument: str, *, complete: bool = False) -> dict[str, np.ndarray]:
         """A user's values as float64, in parameter order, after checking their names, shapes and ranges."""
         given = {} if params is None else dict(params)
         for name in given:
@@ -93,9 +85,7 @@ class Layout:
         missing = [name for name in self.domains if name not in given]
         if complete and missing:
             raise ValueError(f"{argument} gives no value for {', '.join(missing)}")
-        return {
-            name: self._checked_value(name, given[name], argument) for name in self.domains if name in given
-        }
+        return {name: self._checked_value(name, given[name], argument) for name in self.domains if name in given}
 
     def _checked_value(self, name: str, value: Any, argument: str) -> np.ndarray:
         domain = self.domains[name]
@@ -104,9 +94,7 @@ class Layout:
         except (TypeError, ValueError):
             raise ValueError(f"{argument} gives {name} = {value!r}, which is not a number") from None
         if array.shape != domain.shape:
-            raise ValueError(
-                f"{argument} gives {name} the shape {array.shape}, but its shape is {domain.shape}"
-            )
+            raise ValueError(f"{argument} gives {name} the shape {array.shape}, but its shape is {domain.shape}")
         if not domain.contains(array):
             raise ValueError(f"{argument} gives {name} = {value}, but it must be {domain.name}")
         return array

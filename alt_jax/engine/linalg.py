@@ -92,11 +92,7 @@ def without(matrix: Matrix, held: Vector) -> Matrix:
 
     def entry(row: int, column: int) -> Any:
         mask = held[row] | held[column]
-        return (
-            matrix[row][column]
-            if mask is False
-            else jnp.where(mask, float(row == column), matrix[row][column])
-        )
+        return matrix[row][column] if mask is False else jnp.where(mask, float(row == column), matrix[row][column])
 
     return tuple(tuple(entry(row, column) for column in range(row + 1)) for row in range(len(matrix)))
 
@@ -133,7 +129,7 @@ def _factor_array(matrix: Array) -> Factor:
     places = jnp.arange(len(matrix))
     sizes = jnp.abs(jnp.diagonal(matrix)) + _TINY
 
-    def eliminate(rest: Array, step: Array) -> tuple[Array, tuple[Array, ...]]:
+    def eliminate(rest: Array, step: Array) -> tuple[Array, tuple[Array, Array, Array]]:
         pivot, column = rest[step, step], jnp.where(places > step, rest[step], 0.0)
         usable = _usable_pivot(pivot, sizes[step], jnp.max(column**2 / sizes))
         return rest - jnp.outer(column / usable, column), (column / usable, usable, pivot)
@@ -177,8 +173,7 @@ def sandwich(factored: Factor, rows: Any, weights: Vector) -> Matrix:
     halves = [forward(factored, row) for row in rows]
     weighted = [each(jnp.multiply, half, weights) for half in halves]
     return tuple(
-        tuple(vectors.dot(weighted[row], halves[column]) for column in range(row + 1))
-        for row in range(len(rows))
+        tuple(vectors.dot(weighted[row], halves[column]) for column in range(row + 1)) for row in range(len(rows))
     )
 
 

@@ -22,9 +22,7 @@ class Newton:
     def begin(self, x: Vector) -> Array:
         return jnp.ones(())
 
-    def propose(
-        self, point: Point, local: Local, box: Box, last: Proposal, gain: Array, accepted: Array
-    ) -> Proposal:
+    def propose(self, point: Point, local: Local, box: Box, last: Proposal, gain: Array, accepted: Array) -> Proposal:
         # The top of the parabola through both values and the slope. A NaN gain takes the deepest cut.
         cut = last.gain / (2 * last.gain - gain)
         cut = jnp.where(cut > 0.1, jnp.minimum(cut, 0.5), 0.1)

@@ -43,10 +43,7 @@ class Box:
 
     def clip(self, x: Vector) -> Vector:
         return each(
-            lambda x, low, high: jnp.clip(x, low, high) if _has_bound(low, high) else x,
-            x,
-            self.lower,
-            self.upper,
+            lambda x, low, high: jnp.clip(x, low, high) if _has_bound(low, high) else x, x, self.lower, self.upper
         )
 
     def outside(self, x: Vector) -> Vector:
@@ -67,7 +64,7 @@ class Box:
         return each(lambda on, fixed: on | fixed if np.any(fixed) else on, mask, self.fixed)
 
     def reach(self, x: Vector, step: Vector) -> Array:
-        """The largest multiple of a step worth trying. Far from the maximum a quadratic model can suggest any length."""
+        """The largest multiple of a step worth trying. Far from the top, a quadratic can suggest any length."""
 
         def stretch(x: Any, step: Any, logged: Any) -> Any:
             if np.all(logged):
@@ -77,9 +74,7 @@ class Box:
         return 1 / vectors.largest(each(stretch, x, step, self.logged))
 
     def _where_bounded(self, test: Callable[..., Any], *inputs: Vector) -> Vector:
-        return each(
-            lambda *blocks: _has_bound(*blocks[-2:]) and test(*blocks), *inputs, self.lower, self.upper
-        )
+        return each(lambda *blocks: _has_bound(*blocks[-2:]) and test(*blocks), *inputs, self.lower, self.upper)
 
 
 def _has_bound(lower: Any, upper: Any) -> bool:
@@ -95,9 +90,7 @@ def partial_derivatives(function: Callable[[Vector], Any], x: Vector) -> tuple[A
     columns = []
     for index, entry in enumerate(x):
         value, column = jax.jvp(
-            lambda moved, index=index: traced((*x[:index], moved, *x[index + 1 :])),
-            (entry,),
-            (np.float64(1),),
+            lambda moved, index=index: traced((*x[:index], moved, *x[index + 1 :])), (entry,), (np.float64(1),)
         )
         columns.append(column)
     return value, columns

@@ -36,9 +36,7 @@ class Estimate(NamedTuple):
 def check_method(method: Any) -> None:
     is_optimiser = callable(getattr(method, "init", None)) and callable(getattr(method, "update", None))
     if not is_optimiser and not (isinstance(method, str) and method in METHODS):
-        raise ValueError(
-            f"unknown method {method!r}; use {', '.join(map(repr, METHODS))} or an optax optimiser"
-        )
+        raise ValueError(f"unknown method {method!r}; use {', '.join(map(repr, METHODS))} or an optax optimiser")
 
 
 @dataclass(frozen=True)
@@ -88,21 +86,14 @@ class Problem:
         layout, values = self.likelihood.layout, dict(given or {}) | dict(self.fixed)
         if len(values) == len(layout.domains):
             return [layout.to_vector(self.likelihood.to_working(values, self.prepared))]
-        return [
-            layout.to_vector(self._with_values(start, values))
-            for start in self.likelihood.starts(self.prepared)
-        ]
+        return [layout.to_vector(self._with_values(start, values)) for start in self.likelihood.starts(self.prepared)]
 
-    def climb(
-        self, function: Callable[[Vector], Array], starts: list[Vector], method: Any, screen: Any
-    ) -> Summit:
+    def climb(self, function: Callable[[Vector], Array], starts: list[Vector], method: Any, screen: Any) -> Summit:
         if method == "trust-region":
             return driver.climb(function, starts, self.box, TrustRegion(), screen)
         if method == "newton":
             return driver.climb(function, starts, self.box, Newton(), screen)
-        arrivals, taken = zip(
-            *(first_order.travel(function, x, self.box, method) for x in starts), strict=True
-        )
+        arrivals, taken = zip(*(first_order.travel(function, x, self.box, method) for x in starts), strict=True)
         summit = driver.climb(function, list(arrivals), self.box, Newton(), screen)
         return summit._replace(iterations=summit.iterations + sum(taken))
 
@@ -129,9 +120,7 @@ class Problem:
         weights = summit.factor.inverse_pivots
         settled = vectors.masked(summit.unsettled, 0.0, weights)
         cov = linalg.sandwich(summit.factor, jacobian, settled)
-        loose = linalg.diagonal(
-            linalg.sandwich(summit.factor, jacobian, each(jnp.subtract, weights, settled))
-        )
+        loose = linalg.diagonal(linalg.sandwich(summit.factor, jacobian, each(jnp.subtract, weights, settled)))
 
         # Without a maximum, a parameter is still determined if the loose directions leave it alone.
         level = (summit.status == Status.NO_MAXIMUM.code) | (summit.status == Status.NOT_IDENTIFIED.code)
@@ -140,10 +129,7 @@ class Problem:
         known = each(lambda loose, firm: found | (level & (loose < 1e-3 * firm)), loose, linalg.diagonal(cov))
         known = self.box.or_fixed(known)
         has_error = each(
-            lambda known, held, fixed: known & ~(held & ~np.asarray(fixed)),
-            known,
-            summit.held,
-            self.box.fixed,
+            lambda known, held, fixed: known & ~(held & ~np.asarray(fixed)), known, summit.held, self.box.fixed
         )
         blank = each(lambda has: jnp.where(has, 0.0, jnp.nan), has_error)
         return Estimate(

@@ -17,23 +17,25 @@ from alt_jax.engine.staging import stage
 Task = Callable[[Any, Any], Any]
 """Takes what all data sets share and one data set's own arrays. It is hashable, as a frozen dataclass is."""
 
-# XLA's newer CPU emitters do not vectorise a pass that makes several sums.
+# XLA's newer CPU emitters do not vectorise a pass that makes several sums, and its tree of partial sums is slow.
 _CPU_OPTIONS: dict[str, Any] = {
     "xla_cpu_use_fusion_emitters": False,
     "xla_cpu_experimental_ynn_fusion_type": "",
     "xla_cpu_prefer_vector_width": 512,
+    "xla_disable_hlo_passes": "tree_reduction_rewriter",
 }
 
 # What XLA can emit inside one native function. Anything else needs its runtime, and so `vmap`.
-_NATIVE = frozenset(
-    """abs acos acosh add add_any and asin asinh atan atan2 atanh bitcast_convert_type broadcast_in_dim cbrt ceil
-    clamp closed_call concatenate cond convert_element_type copy cos cosh custom_jvp_call digamma div dynamic_slice
+_NATIVE_NAMES = """
+    abs acos acosh add add_any and asin asinh atan atan2 atanh bitcast_convert_type broadcast_in_dim cbrt ceil clamp
+    closed_call concatenate cond convert_element_type copy cos cosh custom_jvp_call digamma div dynamic_slice
     dynamic_update_slice eq erf erf_inv erfc exp exp2 expm1 floor gather ge gt integer_pow iota is_finite jit le
-    lgamma log log1p logistic lt lt_to le_to max min mul ne neg not or pad polygamma pow reduce reduce_and reduce_max
-    reduce_min reduce_or reduce_prod reduce_sum rem reshape rev round rsqrt scan select_n shift_left
+    lgamma log log1p logistic lt lt_to le_to max min mul ne neg not or pad polygamma pow reduce reduce_and
+    reduce_max reduce_min reduce_or reduce_prod reduce_sum rem reshape rev round rsqrt scan select_n shift_left
     shift_right_arithmetic shift_right_logical sign sin sinh slice split sqrt square squeeze stack stop_gradient sub
-    tan tanh transpose unstack while xor zeta""".split()
-)
+    tan tanh transpose unstack while xor zeta
+"""
+_NATIVE = frozenset(_NATIVE_NAMES.split())
 
 
 @dataclass(frozen=True)
@@ -55,9 +57,7 @@ def trace(task: Task, shared: Any, one: Any) -> Traced:
         results = core.jaxpr_as_fun(closed)(*jax.tree.leaves((shared, one)))
         return jax.tree.unflatten(jax.tree.structure(outputs), results)
 
-    sizes = (
-        math.prod(getattr(result.aval, "shape", ())) for equation in equations for result in equation.outvars
-    )
+    sizes = (math.prod(getattr(result.aval, "shape", ())) for equation in equations for result in equation.outvars)
     native = all(equation.primitive.name in _NATIVE for equation in equations)
     return Traced(call, outputs, native, max(sizes, default=1))
 
@@ -96,9 +96,7 @@ def chunk_function(traced: Traced, lanes: int, *, in_turn: bool) -> Callable[[An
 
     def as_one_native_function(shared: Any, chunk: Any, count: Any) -> Any:
         # Unmarked, XLA's runtime would dispatch each small operation of the loop on its own.
-        return set_xla_metadata(
-            one_by_one(shared, chunk, count), xla_cpu_small_call="true", inlineable="false"
-        )
+        return set_xla_metadata(one_by_one(shared, chunk, count), xla_cpu_small_call="true", inlineable="false")
 
     return as_one_native_function if in_turn else in_lockstep
 

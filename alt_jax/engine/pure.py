@@ -78,12 +78,7 @@ class Maximum(NamedTuple):
 
 
 def maximize(
-    model: Likelihood,
-    data: Any,
-    *,
-    method: Any = "newton",
-    start: Params | None = None,
-    fixed: Params | None = None,
+    model: Likelihood, data: Any, *, method: Any = "newton", start: Params | None = None, fixed: Params | None = None
 ) -> Maximum:
     """The maximum-likelihood estimate, as a pure function.
 
@@ -95,10 +90,7 @@ def maximize(
     for name in {**(start or {}), **(fixed or {})}:
         if name not in model.domains:
             raise ValueError(f"unknown parameter {name!r}; the parameters are {', '.join(model.domains)}")
-    given = [
-        {name: jnp.asarray(value, float) for name, value in (values or {}).items()}
-        for values in (start, fixed)
-    ]
+    given = [{name: jnp.asarray(value, float) for name, value in (values or {}).items()} for values in (start, fixed)]
     return _maximize(model, method, model.arrays(data), *given)
 
 

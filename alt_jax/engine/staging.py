@@ -16,7 +16,7 @@ import numpy as np
 from jax import lax
 from jax.extend import core
 
-from alt_jax.engine import logarithm
+from alt_jax.engine import elementary
 
 _INLINED = {"jit": "jaxpr", "closed_call": "call_jaxpr", "custom_jvp_call": "call_jaxpr"}
 _INLINED |= {"custom_vjp_call": "call_jaxpr"}
@@ -78,11 +78,7 @@ class _Graph:
 
     def _add(self, equation: core.JaxprEqn, inputs: tuple[int, ...]) -> Sequence[int]:
         commutes = equation.primitive.name in ("add", "mul")
-        key: Hashable = (
-            equation.primitive,
-            tuple(sorted(inputs)) if commutes else inputs,
-            *equation.params.items(),
-        )
+        key: Hashable = (equation.primitive, tuple(sorted(inputs)) if commutes else inputs, *equation.params.items())
         if equation.effects or not all(isinstance(value, Hashable) for value in equation.params.values()):
             key = len(self.nodes)
         if key not in self._seen:
@@ -107,7 +103,7 @@ def stage(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
     """
     closed, shapes = jax.make_jaxpr(function, return_shape=True)(*example)
     graph = _Graph(closed)
-    varying, spread = set(graph.inputs), set()
+    varying, spread = set(graph.inputs), set[int]()
     fixed, repeated = [], []
     for node in graph.nodes:
         if node.equation.effects or varying.intersection(node.inputs):
@@ -146,9 +142,7 @@ def _evaluate(nodes: Iterable[_Node], given: dict[int, Any]) -> dict[int, Any]:
         for node in rounds[turn]:
             if _is_row_sum(node):
                 operand = values[node.inputs[0]]
-                passes[np.shape(operand), jax.typeof(operand).dtype, node.equation.params["axes"]].append(
-                    node
-                )
+                passes[np.shape(operand), jax.typeof(operand).dtype, node.equation.params["axes"]].append(node)
             else:
                 values.update(zip(node.outputs, _emit(node, [values[n] for n in node.inputs]), strict=True))
         for (_, dtype, axes), sums in passes.items():
@@ -167,8 +161,8 @@ def _sum_together(operands: tuple[Any, ...], dtype: Any, axes: Sequence[int]) ->
 
 
 def _emit(node: _Node, inputs: list[Any]) -> Sequence[Any]:
-    if node.name in logarithm.REPLACEMENTS and logarithm.suits(inputs[0]):
-        return [logarithm.REPLACEMENTS[node.name](inputs[0])]
+    if node.name in elementary.REPLACEMENTS and elementary.suits(inputs[0]):
+        return [elementary.REPLACEMENTS[node.name](inputs[0])]
     primitive = node.equation.primitive
     with node.equation.ctx.manager:
         result = primitive.bind(*inputs, **primitive.get_bind_params(node.equation.params))

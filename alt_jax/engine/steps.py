@@ -38,15 +38,11 @@ def analyse(point: Point, box: Box) -> Local:
     factor = linalg.factor(information)
     step = linalg.solve(factor, gradient)
     step, decrement = stop_at_bounds(point.x, gradient, information, step, box)
-    upward = each(
-        lambda pivot, entry: pivot < -_UPWARD * jnp.abs(entry), factor.pivots, linalg.diagonal(information)
-    )
+    upward = each(lambda pivot, entry: pivot < -_UPWARD * jnp.abs(entry), factor.pivots, linalg.diagonal(information))
     return Local(held, gradient, information, factor, step, decrement, vectors.any_of(upward))
 
 
-def stop_at_bounds(
-    x: Vector, gradient: Vector, information: Matrix, step: Vector, box: Box
-) -> tuple[Vector, Array]:
+def stop_at_bounds(x: Vector, gradient: Vector, information: Matrix, step: Vector, box: Box) -> tuple[Vector, Array]:
     """The step and its decrement, after pinning what would leave the box and solving again for the rest."""
     unpinned = step, vectors.dot(gradient, step)
     if not box.is_bounded:
@@ -76,9 +72,7 @@ def uphill_from_saddle(local: Local) -> Vector:
     """A direction of upward curvature, about one standard error long, that does not go downhill."""
     factor = local.factor
     seeds = each(
-        lambda pivot, inverse: jnp.where(pivot < 0, jnp.sqrt(inverse), 0.0),
-        factor.pivots,
-        factor.inverse_pivots,
+        lambda pivot, inverse: jnp.where(pivot < 0, jnp.sqrt(inverse), 0.0), factor.pivots, factor.inverse_pivots
     )
     direction = linalg.backward(factor, seeds)
     return vectors.scaled(jnp.where(vectors.dot(direction, local.gradient) < 0, -1.0, 1.0), direction)
@@ -87,7 +81,5 @@ def uphill_from_saddle(local: Local) -> Vector:
 def scaled_gradient(local: Local) -> Vector:
     """A direction that rises however the box clips it."""
     return each(
-        lambda slope, entry: slope / (jnp.abs(entry) + 1e-150),
-        local.gradient,
-        linalg.diagonal(local.information),
+        lambda slope, entry: slope / (jnp.abs(entry) + 1e-150), local.gradient, linalg.diagonal(local.information)
     )

@@ -35,9 +35,7 @@ class TrustRegion:
     def begin(self, x: Vector) -> tuple[Array, Array]:
         return jnp.full((), _FIRST_RADIUS), jnp.zeros(())
 
-    def propose(
-        self, point: Point, local: Local, box: Box, last: Proposal, gain: Array, accepted: Array
-    ) -> Proposal:
+    def propose(self, point: Point, local: Local, box: Box, last: Proposal, gain: Array, accepted: Array) -> Proposal:
         radius, length = last.control
         poor = ~accepted | ((gain < 0.25 * last.gain) & (last.gain > 1e-7))
         radius = jnp.where(gain > 0.75 * last.gain, jnp.maximum(radius, 2 * length), radius)
@@ -80,22 +78,16 @@ def _step_to_edge(local: Local, metric: Vector, radius: Array) -> tuple[Vector, 
         high = jnp.where(too_small, search.high, search.shift)
         # Newton's method on 1/length, which is nearly linear in the shift.
         pull = each(jnp.multiply, metric, step)
-        guess = search.shift + (length / radius - 1) * length**2 / vectors.dot(
-            pull, linalg.solve(factor, pull)
-        )
+        guess = search.shift + (length / radius - 1) * length**2 / vectors.dot(pull, linalg.solve(factor, pull))
         middle = jnp.where(jnp.isfinite(high), 0.5 * (low + high), 4 * low)
         shift = jnp.where(usable & (guess > low) & (guess < high), guess, middle)
         close = usable & (jnp.abs(length - radius) <= 0.1 * radius)
         done = close | (high - low < 1e-6 * low) | (high < 1e-10) | (search.tries >= _MOST_SHIFTS)
         shift = jnp.where(close, search.shift, jnp.where(done, high, shift))
-        return _Search(
-            shift, low, high, vectors.choose(close | ~too_small, step, search.step), done, search.tries + 1
-        )
+        return _Search(shift, low, high, vectors.choose(close | ~too_small, step, search.step), done, search.tries + 1)
 
     zeros = each(jnp.zeros_like, local.step)
-    first = _Search(
-        jnp.ones(()), jnp.zeros(()), jnp.full((), jnp.inf), zeros, jnp.asarray(False), jnp.int32(0)
-    )
+    first = _Search(jnp.ones(()), jnp.zeros(()), jnp.full((), jnp.inf), zeros, jnp.asarray(False), jnp.int32(0))
     found = lax.while_loop(lambda search: ~search.done, refine, first)
 
     def hard_case() -> Vector:
@@ -106,9 +98,7 @@ def _step_to_edge(local: Local, metric: Vector, radius: Array) -> tuple[Vector, 
             lambda seed, weight: seed / jnp.sqrt(weight), vectors.from_array(np.cos(np.arange(size))), metric
         )
         for _ in range(2):
-            direction = vectors.masked(
-                local.held, 0.0, linalg.solve(factor, each(jnp.multiply, metric, direction))
-            )
+            direction = vectors.masked(local.held, 0.0, linalg.solve(factor, each(jnp.multiply, metric, direction)))
             direction = vectors.scaled(1 / _length(direction, metric), direction)
         along = vectors.dot(found.step, each(jnp.multiply, metric, direction))
         room = jnp.sqrt(along**2 + radius**2 - _length(found.step, metric) ** 2)

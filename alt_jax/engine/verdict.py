@@ -54,9 +54,7 @@ def judge(
 ) -> tuple[Verdict, Memory]:
     """`moved` says whether `point` is new, and `full_step` whether an unshortened Newton step reached it."""
     decrement, factor = local.decrement, local.factor
-    changing = each(
-        lambda now, before: ~(jnp.abs(now - before) <= _STEADY_PIVOT * now), factor.pivots, memory.pivots
-    )
+    changing = each(lambda now, before: ~(jnp.abs(now - before) <= _STEADY_PIVOT * now), factor.pivots, memory.pivots)
     unsettled = each(jnp.logical_or, changing, factor.weak)
     steady = ~vectors.any_of(unsettled)
     singular = ~factor.positive_definite & ~local.curves_up

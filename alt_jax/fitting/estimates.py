@@ -62,9 +62,7 @@ class Estimates(Printable):
         return read_only(values)[0] if self._is_single else read_only(values)
 
     def _by_name(self, flat: Any) -> FrozenDict[Any]:
-        return FrozenDict(
-            {name: self._shown(values) for name, values in self.model.layout.unflatten(flat).items()}
-        )
+        return FrozenDict({name: self._shown(values) for name, values in self.model.layout.unflatten(flat).items()})
 
     @property
     def model(self) -> BaseModel:
@@ -76,9 +74,7 @@ class Estimates(Printable):
 
     @property
     def fixed(self) -> FrozenDict[Any]:
-        return FrozenDict(
-            {name: read_only(value)[()] for name, value in self._parts[0][1].estimator.held.items()}
-        )
+        return FrozenDict({name: read_only(value)[()] for name, value in self._parts[0][1].estimator.held.items()})
 
     @property
     def parameter_names(self) -> tuple[str, ...]:
@@ -144,9 +140,7 @@ class Estimates(Printable):
 
     def _resampling(self, replicates: int, seed: int, design: Any, positions: np.ndarray) -> Resampling:
         plan = None if design is None else checked_design(self.model, design)
-        return Resampling(
-            whole_number(replicates, "replicates", 2), whole_number(seed, "seed", 0), plan, positions
-        )
+        return Resampling(whole_number(replicates, "replicates", 2), whole_number(seed, "seed", 0), plan, positions)
 
     @in_float64
     def interval(
@@ -209,19 +203,13 @@ class Estimates(Printable):
         parsed = [targets.prediction(model, quantity, versus=versus, **request) for request in requests]
         if self._is_single and self.ok:
             cautions = (
-                text
-                for target in parsed
-                for text in model.prediction_cautions(self.params, target.arguments[0])
+                text for target in parsed for text in model.prediction_cautions(self.params, target.arguments[0])
             )
             for message in dict.fromkeys(cautions):
                 warn(message, FitWarning)
-        described = (
-            FrozenDict({"of": request.pop("of"), **request.pop("at"), **request}) for request in requests
-        )
+        described = (FrozenDict({"of": request.pop("of"), **request.pop("at"), **request}) for request in requests)
         return Prediction(
-            tuple(self.interval(target, method, level, **options) for target in parsed),
-            tuple(described),
-            single,
+            tuple(self.interval(target, method, level, **options) for target in parsed), tuple(described), single
         )
 
 
@@ -237,10 +225,7 @@ def _warn_of(label: str, method: str, ends: Ends) -> None:
     if not np.isfinite(ends.estimate[0]):
         warn(f"{label} is {ends.estimate[0]} at the estimate, so it has no interval", FitWarning)
     elif method == "wald":
-        warn(
-            f"{label} has no standard error, as on a bound, and so no Wald interval. Use method='profile'",
-            FitWarning,
-        )
+        warn(f"{label} has no standard error, as on a bound, and so no Wald interval. Use method='profile'", FitWarning)
     else:
         warn(
             f"an end of the {method} interval for {label} was not found: the search did not converge, or it met a "

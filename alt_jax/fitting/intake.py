@@ -25,8 +25,7 @@ def _row_count(columns: Columns) -> int:
     lengths = {name: column.shape[-1] for name, column in columns.items() if column.ndim}
     if len(set(lengths.values())) > 1:
         raise DataError(
-            "the columns differ in length: "
-            + ", ".join(f"{name!r} has {rows}" for name, rows in lengths.items())
+            "the columns differ in length: " + ", ".join(f"{name!r} has {rows}" for name, rows in lengths.items())
         )
     return next(iter(lengths.values()), 1)
 
@@ -36,9 +35,7 @@ def _as_rows(columns: Columns) -> dict[str, np.ndarray]:
     rows = _row_count(columns)
     for name, column in columns.items():
         if column.size > rows:
-            raise DataError(
-                f"column {name!r} has shape {column.shape}; to fit many data sets at once, use fit_many"
-            )
+            raise DataError(f"column {name!r} has shape {column.shape}; to fit many data sets at once, use fit_many")
     return {name: np.broadcast_to(column.ravel(), rows) for name, column in columns.items()}
 
 
@@ -75,14 +72,8 @@ def stacked_data_sets(model: BaseModel, table: Table) -> Batch:
             + ", ".join(f"{name!r} has {n}" for name, n in sizes.items())
         )
     # A column that was broadcast, or has one row, is the same for all.
-    each = {
-        name: columns[name]
-        for name in sizes
-        if sizes[name] == size and (size == 1 or columns[name].strides[0])
-    }
-    shared = {
-        name: column[0] if name in sizes else column for name, column in columns.items() if name not in each
-    }
+    each = {name: columns[name] for name in sizes if sizes[name] == size and (size == 1 or columns[name].strides[0])}
+    shared = {name: column[0] if name in sizes else column for name, column in columns.items() if name not in each}
     if isinstance(model, LifeModel):
         rows = _row_count(columns)
         for name, column in columns.items():
@@ -90,9 +81,7 @@ def stacked_data_sets(model: BaseModel, table: Table) -> Batch:
                 raise DataError(f"column {name!r} has shape {column.shape}, not (data sets, rows)")
         shared = {name: np.broadcast_to(column, rows) for name, column in shared.items()}
         sample = shared | {name: column[:1] for name, column in each.items()}
-        common = [
-            rule for rule in model.rules(sample) if np.ndim(rule.holds(sample[rule.column], sample)) == 1
-        ]
+        common = [rule for rule in model.rules(sample) if np.ndim(rule.holds(sample[rule.column], sample)) == 1]
         enforce(common, sample, Table(shared))
         _caution(model, shared | each)
     return Batch(shared, each, size)
@@ -128,17 +117,11 @@ def grouped_data_sets(
     columns = {name: column for name, column in columns.items() if column.ndim}
     if not together:
         return [
-            (
-                np.array([position]),
-                Batch(scalars | {name: column[rows] for name, column in columns.items()}, {}, 1),
-            )
+            (np.array([position]), Batch(scalars | {name: column[rows] for name, column in columns.items()}, {}, 1))
             for position, rows in enumerate(groups)
         ]
     sizes, rows = np.array(list(map(len, groups))), np.concatenate(groups)
-    starts, lengths = (
-        np.cumsum(sizes) - sizes,
-        _batch_lengths(sizes) if isinstance(model, LifeModel) else sizes,
-    )
+    starts, lengths = (np.cumsum(sizes) - sizes, _batch_lengths(sizes) if isinstance(model, LifeModel) else sizes)
     batches = []
     for length in np.unique(lengths):
         members = np.flatnonzero(lengths == length)

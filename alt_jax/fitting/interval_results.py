@@ -40,9 +40,7 @@ class Interval(Printable):
     def to_frame(self) -> "pd.DataFrame":
         import pandas as pd
 
-        return pd.DataFrame(
-            {"quantity": self.label} | {name: np.atleast_1d(getattr(self, name)) for name in _FIELDS}
-        )
+        return pd.DataFrame({"quantity": self.label} | {name: np.atleast_1d(getattr(self, name)) for name in _FIELDS})
 
     def _sheet(self) -> Sheet:
         return _sheet_of(self, self.to_frame())
@@ -50,8 +48,8 @@ class Interval(Printable):
 
 def as_interval(label: str, method: str, level: float, ends: Ends, *, single: bool) -> Interval:
     if single:
-        numbers = (field[0] for field in ends[:4])
-        return Interval(label, method, level, *numbers, End(ends.lower_status[0]), End(ends.upper_status[0]))
+        fields = [field[0] for field in ends[:4]] + [End(field[0]) for field in ends[4:6]]
+        return Interval(label, method, level, *fields)
     return Interval(label, method, level, *map(read_only, ends[:6]))
 
 
@@ -59,9 +57,7 @@ def _sheet_of(first: Interval, frame: "pd.DataFrame") -> Sheet:
     if all((frame[name] == End.FOUND).all() for name in _FIELDS[4:]):
         frame = frame.drop(columns=list(_FIELDS[4:]))
     return Sheet(
-        f"{100 * first.level:g}% {first.method} interval",
-        list(frame.columns),
-        list(frame.itertuples(index=False)),
+        f"{100 * first.level:g}% {first.method} interval", list(frame.columns), list(frame.itertuples(index=False))
     )
 
 
@@ -100,9 +96,7 @@ class Prediction(Printable):
             raise KeyError(
                 f"no life {key!r} here; there are {', '.join(dict.fromkeys(r['of'] for r in self.requests))}"
             )
-        intervals, requests = zip(
-            *((self.intervals[index], self.requests[index]) for index in chosen), strict=True
-        )
+        intervals, requests = zip(*((self.intervals[index], self.requests[index]) for index in chosen), strict=True)
         return Prediction(intervals, requests, len(chosen) == 1)
 
     def to_frame(self) -> "pd.DataFrame":
@@ -115,9 +109,7 @@ class Prediction(Printable):
         return pd.concat(frames, ignore_index=True)
 
     def _sheet(self) -> Sheet:
-        return _sheet_of(
-            self.intervals[0], self.to_frame().drop(columns=["of", "p", "time"], errors="ignore")
-        )
+        return _sheet_of(self.intervals[0], self.to_frame().drop(columns=["of", "p", "time"], errors="ignore"))
 
 
 def expand_requests(

@@ -60,9 +60,7 @@ class Fits(Estimates):
         """What a paper's estimator gives beyond the estimate, where it has one shape in every data set."""
         found = [fitted.details for _, fitted in self._parts]
         names = [
-            name
-            for name in found[0]
-            if len({part[name].shape[1:] if name in part else None for part in found}) == 1
+            name for name in found[0] if len({part[name].shape[1:] if name in part else None for part in found}) == 1
         ]
         return FrozenDict({name: read_only(self._in_order([part[name] for part in found])) for name in names})
 
@@ -95,9 +93,7 @@ class Fits(Estimates):
             self.iterations,
         ]
         # Built by position, so that a group column called like a parameter is not lost.
-        return pd.DataFrame(dict(enumerate(columns))).set_axis(
-            [*names, "loglik", "status", "iterations"], axis=1
-        )
+        return pd.DataFrame(dict(enumerate(columns))).set_axis([*names, "loglik", "status", "iterations"], axis=1)
 
     def _sheet(self) -> Sheet:
         counts = ", ".join(f"{count:,} {status}" for status, count in self.statuses.items() if count)

@@ -45,14 +45,11 @@ def why_unusable(fitted: Fitted, table: Table) -> str:
             return f"column {rule.column!r} has a bad value: {rule.requirement}"
     if not isinstance(estimator, MaximumLikelihood):
         return (
-            estimator.explain(Status.INVALID_DATA, columns)
-            or f"the {estimator.name} estimator cannot use these data"
+            estimator.explain(Status.INVALID_DATA, columns) or f"the {estimator.name} estimator cannot use these data"
         )
     start = (model.start if isinstance(model, Model) else {}) | estimator.start | estimator.fixed
     where = (
-        f"at the start ({', '.join(f'{name} = {value}' for name, value in start.items())})"
-        if start
-        else "at the start"
+        f"at the start ({', '.join(f'{name} = {value}' for name, value in start.items())})" if start else "at the start"
     )
     if not isinstance(model, Model):
         return f"the log-likelihood is not finite {where}: under these values the data are impossible, or nearly so"

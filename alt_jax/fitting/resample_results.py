@@ -25,9 +25,7 @@ class Bootstrap(Printable):
     _refits: Estimate
 
     def _by_name(self, flat: np.ndarray) -> FrozenDict[Any]:
-        return FrozenDict(
-            {name: read_only(v)[()] for name, v in self._original.model.layout.unflatten(flat).items()}
-        )
+        return FrozenDict({name: read_only(v)[()] for name, v in self._original.model.layout.unflatten(flat).items()})
 
     @property
     def _kept(self) -> np.ndarray:
@@ -58,9 +56,7 @@ class Bootstrap(Printable):
     @property
     def _corrected(self) -> np.ndarray:
         layout, estimate = self._original.model.layout, self._original.params[0]
-        lower, upper, logged = layout.per_entry(
-            lambda _, domain: (domain.lower, domain.upper, domain.logged)
-        ).T
+        lower, upper, logged = layout.per_entry(lambda _, domain: (domain.lower, domain.upper, domain.logged)).T
         plain = estimate - self._bias
         with np.errstate(divide="ignore", invalid="ignore"):
             ratio = estimate**2 / (estimate + self._bias)
@@ -80,13 +76,7 @@ class Bootstrap(Printable):
         with np.errstate(invalid="ignore"):
             error = values.std(axis=1, ddof=1)
         ends = Ends(
-            parsed.values(self._original.params),
-            error,
-            lower,
-            upper,
-            end_status(lower),
-            end_status(upper),
-            np.zeros(1),
+            parsed.values(self._original.params), error, lower, upper, end_status(lower), end_status(upper), np.zeros(1)
         )
         return as_interval(parsed.label, "bootstrap", level, ends, single=True)
 
@@ -94,6 +84,4 @@ class Bootstrap(Printable):
         counts = ", ".join(f"{count:,} {status}" for status, count in self.statuses.items() if count)
         columns = (self._original.params[0], self._bias, self._corrected, self._kept.std(axis=0, ddof=1))
         rows = list(zip(self._original.model.parameter_names, *columns, strict=True))
-        return Sheet(
-            f"parametric bootstrap: {counts}", ("parameter", "estimate", "bias", "corrected", "se"), rows
-        )
+        return Sheet(f"parametric bootstrap: {counts}", ("parameter", "estimate", "bias", "corrected", "se"), rows)

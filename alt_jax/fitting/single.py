@@ -48,9 +48,7 @@ class Fit(Estimates):
         """The parameters that were estimated exactly on an edge of their range."""
         layout, values = self.model.layout, self._fitted.params[0]
         lower, upper = layout.per_entry(lambda _, domain: (domain.lower, domain.upper)).T
-        resting = ((values == lower) | (values == upper)) & ~layout.per_entry(
-            lambda name, _: name in self.fixed
-        )
+        resting = ((values == lower) | (values == upper)) & ~layout.per_entry(lambda name, _: name in self.fixed)
         return tuple(label for label, rests in zip(layout.labels, resting, strict=True) if rests)
 
     @cached_property
@@ -77,9 +75,7 @@ class Fit(Estimates):
         return self._fitted
 
     @in_float64
-    def profile(
-        self, target: Any, values: Any = None, *, level: float = 0.99, points: int = 61
-    ) -> curves.Profile:
+    def profile(self, target: Any, values: Any = None, *, level: float = 0.99, points: int = 61) -> curves.Profile:
         """The profile log-likelihood of a parameter or a function, at `values` or across its `level` interval."""
         parsed = targets.parse_target(self.model, target)
         return curves.profile_curve(self._with_estimate("a profile"), parsed, values, level, points)
@@ -93,9 +89,7 @@ class Fit(Estimates):
         return curvature.measure(self._with_estimate("curvature"), scale)
 
     @in_float64
-    def bootstrap(
-        self, replicates: int = bootstrap.DEFAULT_REPLICATES, seed: int = 0, design: Any = None
-    ) -> Bootstrap:
+    def bootstrap(self, replicates: int = bootstrap.DEFAULT_REPLICATES, seed: int = 0, design: Any = None) -> Bootstrap:
         """Simulate the test again at the estimate and refit, many times."""
         resampling = self._resampling(replicates, seed, design, np.zeros(1, int))
         fitted = self._with_estimate("the bootstrap", ml=False)

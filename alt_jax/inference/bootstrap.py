@@ -52,9 +52,7 @@ def _refits(
         step, last = max(_ROWS_AT_ONCE // design.size, 1), end * resampling.replicates
         for start in range(first * resampling.replicates, last, step):
             job, draw = np.divmod(np.arange(start, min(start + step, last)), resampling.replicates)
-            batch = simulate_batch(
-                fitted.model, params[job], design, resampling.seed, indices[sets[job]], draw
-            )
+            batch = simulate_batch(fitted.model, params[job], design, resampling.seed, indices[sets[job]], draw)
             yield job, draw, Fitted.of(fitted.estimator, batch)
 
 
@@ -68,9 +66,7 @@ def _quantiles(draws: np.ndarray, probability: np.ndarray) -> np.ndarray:
     """For each row, ignoring NaN. The k-th of n values stands at k/(n + 1), which makes a pivot's tail exact."""
     ordered, count = np.sort(draws, axis=1), np.sum(~np.isnan(draws), axis=1)
     place = np.clip(probability * (count + 1) - 1, 0, np.maximum(count - 1, 0))
-    below, above = (
-        ordered[np.arange(len(draws)), rounded(place).astype(int)] for rounded in (np.floor, np.ceil)
-    )
+    below, above = (ordered[np.arange(len(draws)), rounded(place).astype(int)] for rounded in (np.floor, np.ceil))
     with np.errstate(invalid="ignore"):
         return np.where(below == above, below, below + (place % 1) * (above - below))
 
@@ -85,9 +81,7 @@ def _in_groups(jobs: np.ndarray, resampling: Resampling) -> list[np.ndarray]:
     return [jobs[first : first + size] for first in range(0, len(jobs), size)]
 
 
-def bootstrap_ends(
-    fitted: Fitted, target: Target, tail: float, resampling: Resampling
-) -> tuple[np.ndarray, ...]:
+def bootstrap_ends(fitted: Fitted, target: Target, tail: float, resampling: Resampling) -> tuple[np.ndarray, ...]:
     """Percentile ends, and the share of resamples that had no estimate and were left out."""
     lower, upper, lost = np.full((3, fitted.batch.size), np.nan)
     for sets in _in_groups(np.flatnonzero(fitted.ok), resampling):

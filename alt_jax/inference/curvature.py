@@ -46,14 +46,7 @@ class Curvature(Printable):
 
     def _sheet(self) -> Sheet:
         rows = [
-            (
-                name,
-                self.scale[name],
-                self.conditional[name],
-                self.profile[name],
-                self.power.get(name, np.nan),
-                advice,
-            )
+            (name, self.scale[name], self.conditional[name], self.profile[name], self.power.get(name, np.nan), advice)
             for name, advice in self.advice.items()
         ]
         header = ("parameter", "scale", "conditional", "profile", "power", "advice")
@@ -70,9 +63,7 @@ class _Derivatives:
 
 def measure(fitted: Fitted, scale: Any) -> Curvature:
     layout, estimate = fitted.model.layout, fitted.params[0]
-    information, third = (
-        array[0] for array in fitted.arranged.run(_Derivatives(fitted.model), (), fitted.params)
-    )
+    information, third = (array[0] for array in fitted.arranged.run(_Derivatives(fitted.model), (), fitted.params))
     cov = np.asarray(fitted.estimate.cov[0])
     error, free = np.sqrt(np.diag(cov)), np.diag(cov) > 0
     lower, upper = layout.per_entry(lambda _, domain: (domain.lower, domain.upper)).T
@@ -83,9 +74,7 @@ def measure(fitted: Fitted, scale: Any) -> Curvature:
     for index in np.flatnonzero([entry is not scales.NATURAL for entry in chosen]):
         value, first, second = chosen[index].derivatives(estimate[index])
         if not np.isfinite(value * first * second) or first == 0:
-            raise ValueError(
-                f"the {chosen[index].name} scale cannot take {layout.labels[index]} = {estimate[index]:g}"
-            )
+            raise ValueError(f"the {chosen[index].name} scale cannot take {layout.labels[index]} = {estimate[index]:g}")
         slope[index], bend[index] = 1 / first, -second / first**3
     bent = np.einsum("ij,ik,k->ijk", np.diag(bend), information, slope)
     new_third = (
@@ -114,9 +103,7 @@ def measure(fitted: Fitted, scale: Any) -> Curvature:
         by_label(conditional),
         by_label(skewness),
         total,
-        FrozenDict(
-            (label, value) for label, value, low in zip(layout.labels, power, lower, strict=True) if low == 0
-        ),
+        FrozenDict((label, value) for label, value, low in zip(layout.labels, power, lower, strict=True) if low == 0),
         by_label(advice),
     )
 

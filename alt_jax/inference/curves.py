@@ -50,9 +50,5 @@ def profile_curve(fitted: Fitted, target: Target, values: Any, level: float, poi
     found = profile.heights(fitted, target, np.zeros(len(values), int), linked)
     estimate, error = (field[0] for field in wald.estimate_and_error(fitted, target))
     root = np.sign(values - estimate) * np.sqrt(2 * np.maximum(fitted.estimate.loglik[0] - found.loglik, 0.0))
-    params = FrozenDict(
-        {name: read_only(path) for name, path in target.layout.unflatten(found.params).items()}
-    )
-    return Profile(
-        target.label, estimate, error, read_only(values), read_only(found.loglik), read_only(root), params
-    )
+    params = FrozenDict({name: read_only(path) for name, path in target.layout.unflatten(found.params).items()})
+    return Profile(target.label, estimate, error, read_only(values), read_only(found.loglik), read_only(root), params)

@@ -49,9 +49,7 @@ class Fitted:
 
     def require_ml(self, what: str) -> None:
         if not self.is_ml:
-            raise ValueError(
-                f"{what} needs a maximum-likelihood fit, not the {self.estimator.name!r} estimator"
-            )
+            raise ValueError(f"{what} needs a maximum-likelihood fit, not the {self.estimator.name!r} estimator")
 
     def take(self, indices: np.ndarray) -> "Fitted":
         estimate = Estimate(*(field[indices] for field in self.estimate))

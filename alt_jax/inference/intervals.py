@@ -46,12 +46,7 @@ def choose_method(fitted: Fitted, method: str | None) -> str:
 
 
 def interval_ends(
-    fitted: Fitted,
-    target: Target,
-    method: str,
-    level: float,
-    scale: Any = None,
-    resampling: Resampling | None = None,
+    fitted: Fitted, target: Target, method: str, level: float, scale: Any = None, resampling: Resampling | None = None
 ) -> Ends:
     tail, size = (1 - check_level(level)) / 2, fitted.batch.size
     z, lost = -NormalDist().inv_cdf(tail), np.zeros(size)

@@ -50,29 +50,24 @@ def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarra
     """Where the likelihood root reaches `roots`: above the estimate for a positive one, below for a negative."""
     value, error = wald.on_link_scale(fitted, target)
     width = width_of_profile(fitted, target, value, error)[sets]
-    estimate, top, side, goal = (
-        value[sets],
-        np.asarray(fitted.estimate.loglik)[sets],
-        np.sign(roots),
-        np.abs(roots),
-    )
+    estimate, top, side, goal = (value[sets], np.asarray(fitted.estimate.loglik)[sets], np.sign(roots), np.abs(roots))
     usable = fitted.ok[sets] & np.isfinite(estimate) & np.isfinite(width * goal)
     known = usable & ((width == 0) | (goal == 0))
     result = Crossings(
-        np.where(known, estimate, np.nan),
-        np.where(known, End.FOUND, End.FAILED).astype(END_TYPE),
-        fitted.params[sets],
+        np.where(known, estimate, np.nan), np.where(known, End.FOUND, End.FAILED).astype(END_TYPE), fitted.params[sets]
     )
 
     # Distances are from the estimate, outwards. The crossing lies between `inside` and `outside`.
     aim, inside, outside = goal * width, np.zeros(len(sets)), np.full(len(sets), np.inf)
     flat_rounds = np.zeros(len(sets), int)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        expected_steepness = goal / width
     going = np.flatnonzero(usable & ~known)
     for _ in range(_MOST_ROUNDS):
         if not going.size:
             break
         sign, wanted, scale, aimed = side[going], goal[going], width[going], aim[going]
-        centre = estimate[going] + sign * (aimed + scale * wanted / STIFFNESS)
+        centre = estimate[going] + sign * (aimed + expected_steepness[going] * scale**2 / STIFFNESS)
         point = tilt(fitted, target, sets[going], result.params[going], centre, STIFFNESS / scale**2)
         distance, steepness = sign * (point.value - estimate[going]), -sign * point.slope
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -83,15 +78,9 @@ def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarra
             solved, within = np.isfinite(drop * distance), root < wanted
             # On a bound the target stays put while the aim moves on. On a plateau it moves freely.
             stuck = within & (distance - inside[going] <= 1e-7 * aimed)
-            level = (
-                within
-                & (np.abs(steepness) * distance < _FLAT * (wanted**2 / 2 - drop))
-                & (distance > 0.5 * aimed)
-            )
+            level = within & (np.abs(steepness) * distance < _FLAT * (wanted**2 / 2 - drop)) & (distance > 0.5 * aimed)
         stuck &= np.isinf(outside[going])
-        flat_rounds[going] = np.where(
-            stuck | level, flat_rounds[going] + 1, np.where(solved, 0, flat_rounds[going])
-        )
+        flat_rounds[going] = np.where(stuck | level, flat_rounds[going] + 1, np.where(solved, 0, flat_rounds[going]))
         inside[going] = np.where(within, np.maximum(distance, inside[going]), inside[going])
         outside[going] = np.where(solved & ~within, np.minimum(distance, outside[going]), outside[going])
         close = solved & (np.abs(root - wanted) < _CLOSE_ROOT) & (steepness > 0)
@@ -118,6 +107,7 @@ def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarra
         widest = np.minimum(aim[going], 5 * (high - low) + 0.1 * scale)
         widest = np.where(np.isfinite(high) | ~solved, widest, aim[going]) / np.minimum(wanted, 1.0)
         width[going] = np.where(stuck, scale, np.where(local > 0, np.minimum(local, widest), widest))
+        expected_steepness[going] = wanted / np.where(local > 0, local, np.inf)
         going = going[~(pinched | close | at_edge | higher)]
 
     endless = (result.status == End.BOUND) & np.isinf(target.link.back(result.value))
@@ -131,9 +121,7 @@ class Heights(NamedTuple):
     params: np.ndarray
 
 
-def heights(
-    fitted: Fitted, target: Target, sets: np.ndarray, values: np.ndarray, tolerance: float = 1e-7
-) -> Heights:
+def heights(fitted: Fitted, target: Target, sets: np.ndarray, values: np.ndarray, tolerance: float = 1e-7) -> Heights:
     """The profile log-likelihood at `values` on the link scale, and the parameters that attain it.
 
     A point within `tolerance` standard errors is carried the rest of the way by a Taylor step of second order.

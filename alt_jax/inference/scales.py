@@ -28,10 +28,7 @@ class Scale:
     def derivatives(self, values: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """`forward` and its first two derivatives."""
         first = jax.grad(lambda x: jnp.asarray(self.forward(x), float))
-        found = [
-            jnp.vectorize(function)(jnp.asarray(values))
-            for function in (self.forward, first, jax.grad(first))
-        ]
+        found = [jnp.vectorize(function)(jnp.asarray(values)) for function in (self.forward, first, jax.grad(first))]
         return np.asarray(found[0]), np.asarray(found[1]), np.asarray(found[2])
 
     def back(self, transformed: np.ndarray) -> np.ndarray:
@@ -69,10 +66,7 @@ NATURAL = Scale("natural", lambda x: x, lambda x: x, np.ones_like)
 LOG = Scale("log", jnp.log, np.exp, np.exp)
 LOGIT = Scale("logit", lambda p: jnp.log(p) - jnp.log1p(-p), lambda x: 1 / (1 + np.exp(-x)))
 LOG_LOG = Scale(
-    "log-log",
-    lambda p: -jnp.log(-jnp.log(p)),
-    lambda x: np.exp(-np.exp(-x)),
-    lambda x: np.exp(-x - np.exp(-x)),
+    "log-log", lambda p: -jnp.log(-jnp.log(p)), lambda x: np.exp(-np.exp(-x)), lambda x: np.exp(-x - np.exp(-x))
 )
 
 
@@ -86,9 +80,7 @@ def parse_scale(given: Any) -> Scale:
         if power in (0, 1):
             return NATURAL if power else LOG
         return Scale(
-            f"power {power:.3g}",
-            lambda x: x**power / power,
-            lambda x: np.maximum(power * x, 0.0) ** (1 / power),
+            f"power {power:.3g}", lambda x: x**power / power, lambda x: np.maximum(power * x, 0.0) ** (1 / power)
         )
     if callable(given):
         function = getattr(jnp, given.__name__, given) if isinstance(given, np.ufunc) else given

@@ -13,6 +13,7 @@ from jax import Array
 from alt_jax.engine import batching
 from alt_jax.engine.layout import Layout, Params
 from alt_jax.engine.precision import in_float64
+from alt_jax.engine.vectors import add_up
 from alt_jax.errors import DataError
 from alt_jax.inference import scales
 from alt_jax.inference.scales import Scale
@@ -39,9 +40,7 @@ class Target:
     def linked(self, params: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The value on the link scale and its gradient, for each row of flat parameters."""
         if self.index is None:
-            return batching.run(
-                _ValueAndGradient(self.layout, self.function), self.arguments, params, len(params)
-            )
+            return batching.run(_ValueAndGradient(self.layout, self.function), self.arguments, params, len(params))
         value, gradient = params[:, self.index], np.zeros(params.shape)
         with np.errstate(divide="ignore", invalid="ignore"):
             gradient[:, self.index] = 1 / value if self.link is scales.LOG else 1.0
@@ -69,7 +68,7 @@ class _Parameter:
     def __call__(self, params: Params, weights: Array) -> Array:
         picked = self.layout.unflatten(weights)
         domains = self.layout.domains.items()
-        return sum(jnp.sum(picked[name] * domain.to_working(params[name])) for name, domain in domains)
+        return add_up(jnp.sum(picked[name] * domain.to_working(params[name])) for name, domain in domains)
 
 
 @dataclass(frozen=True)
@@ -130,9 +129,7 @@ class _Life:
 
 def require_life_model(model: BaseModel) -> LifeModel:
     if not isinstance(model, LifeModel):
-        raise ValueError(
-            "aj.Model has no built-in predictions; pass a function of the parameters to interval()"
-        )
+        raise ValueError("aj.Model has no built-in predictions; pass a function of the parameters to interval()")
     return model
 
 
@@ -150,9 +147,7 @@ def prediction(
     percent = re.fullmatch(r"B(\d+\.?\d*)", str(quantity))
     if quantity not in QUANTITIES and not percent:
         raise ValueError(f"unknown quantity {quantity!r}; use {', '.join(QUANTITIES)}, or B10 and the like")
-    needed = {"quantile": "p", "reliability": "time", "hazard": "time", "acceleration": "versus"}.get(
-        quantity
-    )
+    needed = {"quantile": "p", "reliability": "time", "hazard": "time", "acceleration": "versus"}.get(quantity)
     for name, value in {"p": p, "time": time, "versus": versus}.items():
         if (value is None) == (name == needed):
             raise ValueError(f"{quantity!r} {'needs' if value is None else 'does not take'} {name}=")
@@ -186,7 +181,7 @@ def conditions(model: LifeModel, given: Mapping[str, Any] | None, argument: str)
     if set(values) != set(model.conditions):
         wanted = ", ".join(model.conditions) or "no stress"
         raise DataError(
-            f"{argument}= must give a value for exactly the model's stresses ({wanted}); got {', '.join(given or {}) or 'none'}"
+            f"{argument}= must give exactly the model's stresses ({wanted}); got {', '.join(given or {}) or 'none'}"
         )
     table = as_table(values)
     columns = schemas.select_numbers(table, *model.conditions)
@@ -194,7 +189,5 @@ def conditions(model: LifeModel, given: Mapping[str, Any] | None, argument: str)
         raise DataError(f"{argument}= must give a single value for each stress here")
     for rule in model.condition_rules():
         if not rule.holds(columns[rule.column], columns):
-            raise DataError(
-                f"{argument}= gives {rule.column} = {values[rule.column]}, but {rule.requirement}"
-            )
+            raise DataError(f"{argument}= gives {rule.column} = {values[rule.column]}, but {rule.requirement}")
     return columns

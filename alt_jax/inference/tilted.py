@@ -76,12 +76,7 @@ class _Tilted:
 
 
 def tilt(
-    fitted: Fitted,
-    target: Target,
-    sets: np.ndarray,
-    start: np.ndarray,
-    centre: np.ndarray,
-    stiffness: np.ndarray,
+    fitted: Fitted, target: Target, sets: np.ndarray, start: np.ndarray, centre: np.ndarray, stiffness: np.ndarray
 ) -> ProfilePoints:
     """One point for each entry of `sets`, which index the data sets and may repeat."""
     whole = len(sets) == fitted.batch.size and np.array_equal(sets, np.arange(len(sets)))
@@ -96,7 +91,6 @@ def width_of_profile(fitted: Fitted, target: Target, value: np.ndarray, error: n
     sets = np.flatnonzero(fitted.ok & np.isfinite(value) & ~(error > 0))
     if sets.size:
         width[sets] = (
-            0.2
-            * tilt(fitted, target, sets, fitted.params[sets], value[sets], np.zeros(sets.size)).sensitivity
+            0.2 * tilt(fitted, target, sets, fitted.params[sets], value[sets], np.zeros(sets.size)).sensitivity
         )
     return width

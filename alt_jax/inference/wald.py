@@ -17,9 +17,7 @@ def on_link_scale(fitted: Fitted, target: Target) -> tuple[np.ndarray, np.ndarra
         return value, np.sqrt(cov[:, target.index, target.index]) * gradient[:, target.index]
     with np.errstate(invalid="ignore"):
         variance = np.einsum("ni,nij,nj->n", gradient, np.nan_to_num(cov), gradient)
-        only_bounded = (variance == 0) & np.any(
-            (gradient != 0) & np.isnan(np.diagonal(cov, axis1=1, axis2=2)), axis=1
-        )
+        only_bounded = (variance == 0) & np.any((gradient != 0) & np.isnan(np.diagonal(cov, axis1=1, axis2=2)), axis=1)
         usable = fitted.ok & ~only_bounded & np.isfinite(value)
         return np.where(fitted.ok, value, np.nan), np.where(usable, np.sqrt(variance), np.nan)
 
@@ -27,9 +25,7 @@ def on_link_scale(fitted: Fitted, target: Target) -> tuple[np.ndarray, np.ndarra
 def estimate_and_error(fitted: Fitted, target: Target) -> tuple[np.ndarray, np.ndarray]:
     """On the target's own scale."""
     if target.index is not None:
-        return fitted.params[:, target.index], np.sqrt(
-            np.asarray(fitted.estimate.cov)[:, target.index, target.index]
-        )
+        return fitted.params[:, target.index], np.sqrt(np.asarray(fitted.estimate.cov)[:, target.index, target.index])
     value, error = on_link_scale(fitted, target)
     assert target.link.slope is not None
     with np.errstate(over="ignore", invalid="ignore"):
@@ -48,11 +44,7 @@ def wald_ends(fitted: Fitted, target: Target, z: float, scale: Any) -> tuple[np.
         return estimate - z * error, estimate + z * error
     centre, slope, _ = chosen.derivatives(estimate)
     if np.isfinite(error).any() and not np.isfinite(centre[np.isfinite(error)]).any():
-        raise ValueError(
-            f"the {chosen.name} scale cannot take {target.label} = {estimate[np.isfinite(error)][0]:g}"
-        )
+        raise ValueError(f"the {chosen.name} scale cannot take {target.label} = {estimate[np.isfinite(error)][0]:g}")
     with np.errstate(invalid="ignore"):
-        lower, upper = (
-            chosen.back_from(centre + step * slope, estimate, step) for step in (-z * error, z * error)
-        )
+        lower, upper = (chosen.back_from(centre + step * slope, estimate, step) for step in (-z * error, z * error))
     return lower, upper

@@ -9,8 +9,9 @@ from typing import Any, ClassVar, Self
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
+from alt_jax.engine import roots
 from alt_jax.engine.domains import REAL, Domain
 from alt_jax.engine.frozen import FrozenDict
 from alt_jax.engine.layout import Params
@@ -52,9 +53,7 @@ class BaseModel(Likelihood):
 
     def is_usable(self, data: Data) -> Any:
         # Counted with sums, which share a pass over the rows with the model's own.
-        broken = [
-            jnp.sum(jnp.where(rule.holds(data[rule.column], data), 0.0, 1.0)) for rule in self.rules(data)
-        ]
+        broken = [jnp.sum(jnp.where(rule.holds(data[rule.column], data), 0.0, 1.0)) for rule in self.rules(data)]
         return sum(broken) == 0
 
     @abstractmethod
@@ -98,11 +97,7 @@ class LifeModel(BaseModel):
         return {}
 
     def select(self, table: Table) -> dict[str, np.ndarray]:
-        outcomes = (
-            schemas.select_pairs(table)
-            if self.is_paired
-            else schemas.select_lives(self._without_stress(table))
-        )
+        outcomes = schemas.select_pairs(table) if self.is_paired else schemas.select_lives(self._without_stress(table))
         return outcomes | schemas.select_numbers(table, *self.conditions)
 
     def _without_stress(self, table: Table) -> Table:
@@ -129,19 +124,12 @@ class LifeModel(BaseModel):
     def arrays(self, data: Any) -> Data:
         if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(data)):
             data = self.select(as_table(data))
-        for name in (
-            *self.conditions,
-            *(("x", "y") if self.is_paired else () if "upper" in data else ("time",)),
-        ):
+        for name in (*self.conditions, *(("x", "y") if self.is_paired else () if "upper" in data else ("time",))):
             if name not in data:
                 raise DataError(f"column {name!r} is missing; the columns are {', '.join(data)}")
         if any(name.endswith("censored") for name in data):
             raise DataError("under jit, vmap or grad, mark failures with `failed`, not with `censored`")
-        columns = {
-            name: jnp.asarray(data[name], float)
-            for name in data
-            if name in (*schemas.ROLES, *self.conditions)
-        }
+        columns = {name: jnp.asarray(data[name], float) for name in data if name in (*schemas.ROLES, *self.conditions)}
         return dict(zip(columns, jnp.broadcast_arrays(*columns.values()), strict=True))
 
     @abstractmethod
@@ -161,25 +149,11 @@ class LifeModel(BaseModel):
         return jnp.log(-jax.grad(lambda time: self.log_survival(params, time, at, of))(time))
 
     def log_quantile(self, params: Params, probability: Any, at: Data, of: str) -> Array:
-        """By bisection. Two Newton steps then give the root its first three derivatives."""
+        def log_cumulative_hazard(log_time: Array, known: Any) -> Array:
+            return self.log_cumulative_hazard(known[0], jnp.exp(log_time), known[1], of)
 
-        def excess(log_time: Array, params: Params) -> Array:
-            return self.log_cumulative_hazard(params, jnp.exp(log_time), at, of) - jnp.log(
-                -jnp.log1p(-probability)
-            )
-
-        frozen = lax.stop_gradient(dict(params))
-
-        def halve(step: Array, root: Array) -> Array:
-            return root + jnp.where(excess(root, frozen) < 0, 64.0, -64.0) * 0.5 ** step.astype(float)
-
-        root = lax.stop_gradient(
-            lax.fori_loop(jnp.int32(0), jnp.int32(32), halve, self.log_mean(frozen, at, of))
-        )
-        for _ in range(2):
-            value, slope = jax.jvp(lambda log_time: excess(log_time, params), (root,), (jnp.ones_like(root),))
-            root = root - value / slope
-        return root
+        guess = self.log_mean(params, at, of)
+        return roots.solve_increasing(log_cumulative_hazard, jnp.log(-jnp.log1p(-probability)), guess, (params, at))
 
     def prediction_cautions(self, params: Params, at: Columns) -> list[str]:
         return []
@@ -195,20 +169,14 @@ class AcceleratedModel(LifeModel):
     def __post_init__(self) -> None:
         given = {} if self.stress is None else self.stress
         if not isinstance(given, Mapping):
-            raise ValueError(
-                f"stress must map each column to its relation, such as {{'V': 'power'}}, not {given!r}"
-            )
+            raise ValueError(f"stress must map each column to its relation, such as {{'V': 'power'}}, not {given!r}")
         object.__setattr__(self, "stress", FrozenDict(given))
         outcomes = (
-            ("x", "y", "x_failed", "y_failed")
-            if self.is_paired
-            else ("time", "failed", "lower", "upper", "entry")
+            ("x", "y", "x_failed", "y_failed") if self.is_paired else ("time", "failed", "lower", "upper", "entry")
         )
         for stress in self.stresses:
             if stress.column in (*outcomes, "count"):
-                raise ValueError(
-                    f"{stress.column!r} cannot be a stress: {self.name} gives that column a meaning"
-                )
+                raise ValueError(f"{stress.column!r} cannot be a stress: {self.name} gives that column a meaning")
 
     @classmethod
     def described(cls, stress: dict[str, str]) -> Self:

@@ -54,18 +54,12 @@ class Chain(AcceleratedModel):
         return chain_statistics.reduce_pairs(data, self.stresses, allows_ties=self.allows_ties)
 
     def kernel(self, working: Params, prepared: Pairs) -> Array:
-        rates = self.rates(
-            {name: domain.to_natural(working[name]) for name, domain in self.own_domains.items()}
-        )
+        rates = self.rates({name: domain.to_natural(working[name]) for name, domain in self.own_domains.items()})
         log_speed = -(prepared.frame.shift(working) + prepared.offset)
         exposure = [jnp.sum(jnp.exp(log_speed) * time) for time in prepared.exposure]
-        slopes = add_up(
-            working[name] * jnp.sum(prepared.events * term) for name, term in prepared.frame.terms.items()
-        )
+        slopes = add_up(working[name] * jnp.sum(prepared.events * term) for name, term in prepared.frame.terms.items())
         possible = [name for name in Transitions._fields if self.allows_ties or name != "both"]
-        total = add_up(
-            special.times_log(getattr(prepared.counts, name), getattr(rates, name)) for name in possible
-        )
+        total = add_up(special.times_log(getattr(prepared.counts, name), getattr(rates, name)) for name in possible)
         total -= rates.first * exposure[0] + rates.x_after * exposure[1] + rates.y_after * exposure[2]
         total -= slopes + jnp.sum(prepared.events * (prepared.offset + prepared.log_unit))
         if prepared.gaps is None:
@@ -75,7 +69,7 @@ class Chain(AcceleratedModel):
     def screen(self, prepared: Pairs) -> Any:
         events = jnp.sum(prepared.events)
         if prepared.gaps is not None:
-            events += jnp.sum(prepared.gaps.count * prepared.gaps.failed)
+            events += jnp.sum(prepared.gaps.weight * prepared.gaps.failed)
         return jnp.where(events > 0, UNDECIDED, Status.NO_MAXIMUM.code)
 
     def starts(self, prepared: Pairs) -> list[Params]:
@@ -113,9 +107,7 @@ class Chain(AcceleratedModel):
 
     def to_working(self, params: Params, prepared: Pairs) -> dict[str, Any]:
         log_factor = prepared.frame.shift_at_centre(params) + prepared.offset_centre - prepared.log_unit
-        return self._rescaled(
-            super().to_working(params, prepared), -log_factor
-        ) | prepared.frame.working_slopes(params)
+        return self._rescaled(super().to_working(params, prepared), -log_factor) | prepared.frame.working_slopes(params)
 
     def log_survival(self, params: Params, time: Any, at: Data, of: str) -> Array:
         rates, elapsed = self.rates(params), time * jnp.exp(-self.log_life_shift(params, at))
@@ -146,11 +138,7 @@ class Chain(AcceleratedModel):
         first = random.exponential(key, 0, count) * (scale / rates.first)
         rest, which = random.exponential(key, 1, count), random.uniform(key, 2, count)
         x_first = which < rates.x_first / rates.first
-        y_first = (
-            ~x_first & (which < (rates.x_first + rates.y_first) / rates.first)
-            if self.allows_ties
-            else ~x_first
-        )
+        y_first = ~x_first & (which < (rates.x_first + rates.y_first) / rates.first) if self.allows_ties else ~x_first
         x = first + jnp.where(y_first, rest * (scale / rates.x_after), 0.0)
         y = first + jnp.where(x_first, rest * (scale / rates.y_after), 0.0)
         return censoring.observe_pairs(x, y, units)
@@ -161,9 +149,7 @@ class Chain(AcceleratedModel):
 
     def explain(self, status: Status, columns: Columns) -> str | None:
         if not rows_with_failures(columns).any():
-            return (
-                "no component failed, so life has no upper limit. Run the test longer or at a higher stress"
-            )
+            return "no component failed, so life has no upper limit. Run the test longer or at a higher stress"
         counts = chain_statistics.row_statistics(columns, allows_ties=self.allows_ties)[0]
         unseen = [name for name, first in (("x", counts.x_first), ("y", counts.y_first)) if not np.any(first)]
         if unseen:
@@ -195,7 +181,7 @@ def _log_likelihood_of_gaps(rates: Transitions, gaps: Gaps, log_speed: Any, log_
     hidden_first = jnp.where(gaps.y_runs_on, rates.x_first, rates.y_first)
     seen_first = jnp.where(gaps.y_runs_on, rates.y_first, rates.x_first) + rates.both
     seen_after = jnp.where(gaps.y_runs_on, rates.y_after, rates.x_after)
-    elapsed, failed = gaps.length * jnp.exp(log_speed), gaps.failed & (gaps.count > 0)
+    elapsed, failed = gaps.length * jnp.exp(log_speed), gaps.failed & (gaps.weight > 0)
     together = rates.first * elapsed
     terms = special.log_mixture(
         (jnp.where(failed, seen_first, 1.0), -together),
@@ -204,4 +190,4 @@ def _log_likelihood_of_gaps(rates: Transitions, gaps: Gaps, log_speed: Any, log_
             special.log_exponential_gap(together, seen_after * elapsed),
         ),
     )
-    return jnp.sum(gaps.count * (terms + jnp.where(failed, log_speed - log_unit, 0.0)))
+    return jnp.sum(gaps.weight * (terms + jnp.where(failed, log_speed - log_unit, 0.0)))

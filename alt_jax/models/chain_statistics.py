@@ -7,6 +7,7 @@ import numpy as np
 from jax import Array, lax
 
 from alt_jax.engine.likelihood import Data
+from alt_jax.engine.vectors import add_up
 from alt_jax.models import stress
 from alt_jax.models.stress import Stress
 from alt_jax.tables.batch import Batch
@@ -42,7 +43,7 @@ class Exposure(NamedTuple):
 class Gaps(NamedTuple):
     """Rows in which one component was censored while the other ran on. Its fate after that is unknown."""
 
-    count: Array
+    weight: Array
     length: Array
     y_runs_on: Array
     failed: Array
@@ -72,9 +73,7 @@ def with_hints(batch: Batch, stress_columns: tuple[str, ...]) -> Batch:
         return batch
     hints = {_NO_GAPS: np.zeros(())}
     if batch.each and all(column in batch.shared for column in stress_columns):
-        settings = np.column_stack(
-            [np.zeros(x.shape[-1]), *(batch.shared[column] for column in stress_columns)]
-        )
+        settings = np.column_stack([np.zeros(x.shape[-1]), *(batch.shared[column] for column in stress_columns)])
         levels, level_of_row = np.unique(settings, axis=0, return_inverse=True)
         if len(levels) <= _MOST_LEVELS:
             hints[_MEMBERS] = (level_of_row.ravel() == np.arange(len(levels))[:, None]).astype(float)
@@ -97,9 +96,7 @@ def row_statistics(data: Data, *, allows_ties: bool) -> tuple[Transitions, Expos
     counts = [x_first, y_first, tied & allows_ties, y_first & x_failed, x_first & y_failed]
     exposure = Exposure(count * jnp.minimum(x, y), counted(y_first, x - y), counted(x_first, y - x))
     gap = ~(x_first | y_first) & (x != y)
-    gaps = Gaps(
-        counted(gap), jnp.where(gap, jnp.abs(x - y), 0.0), x < y, jnp.where(x < y, y_failed, x_failed)
-    )
+    gaps = Gaps(counted(gap), jnp.where(gap, jnp.abs(x - y), 0.0), x < y, jnp.where(x < y, y_failed, x_failed))
     return Transitions(*map(counted, counts)), exposure, gaps
 
 
@@ -107,7 +104,7 @@ def reduce_pairs(data: Data, stresses: tuple[Stress, ...], *, allows_ties: bool)
     by_row, exposure, gaps = row_statistics(data, allows_ties=allows_ties)
     censored = "x_failed" in data or "y_failed" in data
     units = data.get("count", jnp.ones_like(data["x"]))
-    events = sum(by_row) if censored or allows_ties else 2 * units
+    events = add_up(by_row) if censored or allows_ties else 2 * units
     counts = Transitions(*(jnp.sum(rows) for rows in by_row))
     conditions = data
     if _MEMBERS in data:

@@ -39,9 +39,7 @@ class Model(BaseModel):
     params: FrozenDict[Domain]
     sampler: Sampler | None
 
-    def __init__(
-        self, loglik: LogLikelihood, params: Mapping[str, Domain], sample: Sampler | None = None
-    ) -> None:
+    def __init__(self, loglik: LogLikelihood, params: Mapping[str, Domain], sample: Sampler | None = None) -> None:
         if not callable(loglik):
             raise TypeError(f"loglik must be a function of (params, data), not {loglik!r}")
         if not isinstance(params, Mapping) or not params:
@@ -97,18 +95,14 @@ class Model(BaseModel):
 
     def kernel(self, working: Params, prepared: Data) -> Array:
         params = self.to_natural(working, prepared)
-        return self.evaluate(
-            {name: _just_inside(params[name], self.params[name]) for name in params}, prepared
-        )
+        return self.evaluate({name: _just_inside(params[name], self.params[name]) for name in params}, prepared)
 
     def starts(self, prepared: Data) -> list[Params]:
         return [self.to_working(self.start, prepared)]
 
     def sample(self, key: random.Key, params: Params, units: Data) -> dict[str, Array]:
         if self.sampler is None:
-            raise ValueError(
-                "this model cannot be simulated: give aj.Model a sample=(key, params, design) function"
-            )
+            raise ValueError("this model cannot be simulated: give aj.Model a sample=(key, params, design) function")
         design = {**units, "units": len(units["cell"])}
         columns = self.sampler(random.as_jax_key(key), dict(params), design)
         if not isinstance(columns, Mapping):

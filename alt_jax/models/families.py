@@ -9,7 +9,7 @@ from jax import Array, lax
 from jax.scipy import special as scipy_special
 
 from alt_jax.engine import random
-from alt_jax.engine.logarithm import log_of_normal
+from alt_jax.engine.elementary import log_of_normal, polynomial
 from alt_jax.models import special
 
 
@@ -130,14 +130,12 @@ class Normal(Family):
         # Integrating the density's Taylor series about the middle gives Hermite polynomials.
         m2, w2 = jnp.where(narrow, middle, 0.0) ** 2, jnp.where(narrow, width, 0.0) ** 2
         hermite = [(m2 - 1) / 24, (m2 * (m2 - 6) + 3) / 1920, (m2 * (m2 * (m2 - 15) + 45) - 15) / 322560]
-        series = self.log_density(middle) + jnp.log(width) + jnp.log1p(w2 * special.polynomial(hermite, w2))
+        series = self.log_density(middle) + jnp.log(width) + jnp.log1p(w2 * polynomial(hermite, w2))
         # Mirror into the lower tail, where the two logs differ most.
         wide = jnp.where(narrow, 1.0, width)
         top = jnp.where(middle > 0, -z, z + wide)
         log_top = self.log_cdf(top)
-        return jnp.where(
-            narrow, series, log_top + special.log_one_minus_exp(log_top - self.log_cdf(top - wide))
-        )
+        return jnp.where(narrow, series, log_top + special.log_one_minus_exp(log_top - self.log_cdf(top - wide)))
 
     def quantile(self, probability: Any) -> Array:
         return scipy_special.ndtri(probability)

@@ -27,7 +27,7 @@ class Lives(NamedTuple):
     log_time: Array
     """The exact or censoring time, or the lower end of an interval that has one."""
     exact: Array
-    count: Array
+    weight: Array
     frame: stress.Standardised
     centre: Array
     log_jacobian: Array
@@ -69,13 +69,7 @@ class LocationScale(AcceleratedModel):
         centre = lax.stop_gradient(jnp.sum(count * (logged - offset)) / jnp.sum(count))
         frame = stress.standardise(self.stresses, data, count)
         lives = Lives(
-            logged - offset - centre,
-            exact,
-            count,
-            frame,
-            centre,
-            -jnp.sum(count * exact * logged),
-            **intervals,
+            logged - offset - centre, exact, count, frame, centre, -jnp.sum(count * exact * logged), **intervals
         )
         if entry is None:
             return lives
@@ -94,24 +88,20 @@ class LocationScale(AcceleratedModel):
             terms = family.log_outcome(z, lives.exact)
         else:
             interval = lives.width > 0
-            inside = family.log_interval(
-                jnp.where(interval, z, 0.0), jnp.where(interval, lives.width * inverse, 1.0)
-            )
+            inside = family.log_interval(jnp.where(interval, z, 0.0), jnp.where(interval, lives.width * inverse, 1.0))
             seen = family.log_outcome(jnp.where(interval | lives.left, 0.0, z), lives.exact)
             terms = jnp.where(interval, inside, jnp.where(lives.left, family.log_cdf(z), seen))
         if lives.log_entry is not None and lives.truncated is not None:
             entry = jnp.where(lives.truncated, (lives.log_entry - location) * inverse, 0.0)
             terms -= jnp.where(lives.truncated, family.log_survival(entry), 0.0)
-        return (
-            jnp.sum(lives.count * terms) - jnp.sum(lives.count * lives.exact) * log_sigma + lives.log_jacobian
-        )
+        return jnp.sum(lives.weight * terms) - jnp.sum(lives.weight * lives.exact) * log_sigma + lives.log_jacobian
 
     def screen(self, prepared: Lives) -> Any:
-        return jnp.where(jnp.sum(prepared.count * prepared.failed) > 0, UNDECIDED, Status.NO_MAXIMUM.code)
+        return jnp.where(jnp.sum(prepared.weight * prepared.failed) > 0, UNDECIDED, Status.NO_MAXIMUM.code)
 
     def starts(self, prepared: Lives) -> list[Params]:
         """Least squares that takes every time for a failure, then corrected for the share censored."""
-        count, frame = prepared.count, prepared.frame
+        count, frame = prepared.weight, prepared.frame
         log_time = prepared.log_time if prepared.width is None else prepared.log_time + 0.5 * prepared.width
         units, failures = jnp.sum(count), jnp.maximum(jnp.sum(count * prepared.failed), 0.5)
         slopes = frame.regress(log_time, count)
@@ -120,29 +110,21 @@ class LocationScale(AcceleratedModel):
         stretch = jnp.minimum(jnp.sqrt(units / failures), 3.0)
         spread = jnp.where(squares > 1e-20, stretch * jnp.sqrt(squares / units), 1.0)
         # No residual exceeds √squares, so the floor keeps every exponential finite.
-        sigma = jnp.maximum(
-            spread / self.family.spread if "sigma" in self.domains else 1.0, jnp.sqrt(squares) / 300
-        )
+        sigma = jnp.maximum(spread / self.family.spread if "sigma" in self.domains else 1.0, jnp.sqrt(squares) / 300)
         # This is the best intercept for a Weibull. Another family is matched to it at one quantile.
         intercept = sigma * jnp.log(jnp.sum(count * jnp.exp(residuals * (1 / sigma))) / failures)
         if self.family is not families.SMALLEST_EXTREME_VALUE:
             share = jnp.minimum(failures / units, 0.6)
-            intercept += sigma * (
-                families.SMALLEST_EXTREME_VALUE.quantile(share) - self.family.quantile(share)
-            )
+            intercept += sigma * (families.SMALLEST_EXTREME_VALUE.quantile(share) - self.family.quantile(share))
         return [{"intercept": intercept, **slopes, "sigma": jnp.log(sigma)}]
 
     def to_natural(self, working: Params, prepared: Lives) -> dict[str, Any]:
         params = super().to_natural(working, prepared) | prepared.frame.natural_slopes(working)
-        return params | {
-            "intercept": working["intercept"] + prepared.centre - prepared.frame.shift_at_centre(params)
-        }
+        return params | {"intercept": working["intercept"] + prepared.centre - prepared.frame.shift_at_centre(params)}
 
     def to_working(self, params: Params, prepared: Lives) -> dict[str, Any]:
         working = super().to_working(params, prepared) | prepared.frame.working_slopes(params)
-        return working | {
-            "intercept": params["intercept"] - prepared.centre + prepared.frame.shift_at_centre(params)
-        }
+        return working | {"intercept": params["intercept"] - prepared.centre + prepared.frame.shift_at_centre(params)}
 
     def location(self, params: Params, at: Data) -> Any:
         """The location of log life under the conditions `at`."""
@@ -162,9 +144,7 @@ class LocationScale(AcceleratedModel):
         return jnp.where(early, log_cdf, jnp.log(-self.family.log_survival(jnp.where(early, 0.0, z))))
 
     def log_hazard(self, params: Params, time: Any, at: Data, of: str = "unit") -> Array:
-        return self.family.log_hazard(self.standardised(params, time, at)) - jnp.log(
-            params.get("sigma", 1.0) * time
-        )
+        return self.family.log_hazard(self.standardised(params, time, at)) - jnp.log(params.get("sigma", 1.0) * time)
 
     def log_quantile(self, params: Params, probability: Any, at: Data, of: str = "unit") -> Array:
         return self.location(params, at) + params.get("sigma", 1.0) * self.family.quantile(probability)
@@ -177,14 +157,10 @@ class LocationScale(AcceleratedModel):
         if "entry" in units:
             late = units["entry"] > 0
             survived = self.log_survival(params, jnp.where(late, units["entry"], 1.0), units)
-            z = self.family.from_log_survival(
-                jnp.where(late, survived, 0.0) - random.exponential(key, 0, count)
-            )
+            z = self.family.from_log_survival(jnp.where(late, survived, 0.0) - random.exponential(key, 0, count))
         else:
             z = self.family.draw(key, count)
-        return censoring.observe_lives(
-            jnp.exp(self.location(params, units) + params.get("sigma", 1.0) * z), units
-        )
+        return censoring.observe_lives(jnp.exp(self.location(params, units) + params.get("sigma", 1.0) * z), units)
 
     def explain(self, status: Status, columns: Columns) -> str | None:
         failed = rows_with_failures(columns)
@@ -193,9 +169,7 @@ class LocationScale(AcceleratedModel):
         cause = super().explain(status, columns)
         if cause or "sigma" not in self.domains:
             return cause
-        seen = np.column_stack(
-            [columns[name][failed] for name in ("time", "upper", *self.stress) if name in columns]
-        )
+        seen = np.column_stack([columns[name][failed] for name in ("time", "upper", *self.stress) if name in columns])
         if len(np.unique(seen, axis=0)) <= 1 + len(self.stress):
             return (
                 "there are too few distinct failure times to show any scatter, so sigma cannot be estimated. "

@@ -32,9 +32,7 @@ def checked_design(model: BaseModel, design: Any) -> Design:
             raise DataError(f"the design needs a column {name!r}")
     for name in parsed.units:
         if name not in (*allowed, "cell"):
-            raise DataError(
-                f"the design has a column {name!r}, but {model.name} takes only {', '.join(allowed)}"
-            )
+            raise DataError(f"the design has a column {name!r}, but {model.name} takes only {', '.join(allowed)}")
     cell = parsed.units["cell"].astype(int) + 1
     enforce(model.condition_rules(), parsed.units, Table(parsed.units, cell, "design cell"))
     return parsed
@@ -59,9 +57,7 @@ class _Sampler:
         key = random.threefry((seed[0], seed[1]), index[0], index[1])
         if draw is not None:
             key = random.threefry(key, _NESTED_STREAM, draw)
-        return self.model.sample(
-            key, self.model.layout.unflatten(common if params is None else params), units
-        )
+        return self.model.sample(key, self.model.layout.unflatten(common if params is None else params), units)
 
 
 def simulate_batch(
@@ -81,7 +77,5 @@ def simulate_batch(
     own = random.split_words(indices), None if draws is None else draws.astype(np.uint32), each
     sampled = batching.run(_Sampler(model), shared, own, len(indices))
     return Batch(
-        {name: values for name, values in design.columns.items() if name not in sampled},
-        sampled,
-        len(indices),
+        {name: values for name, values in design.columns.items() if name not in sampled}, sampled, len(indices)
     )

@@ -10,19 +10,13 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
+from alt_jax.engine.elementary import polynomial
+
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 _NORMAL_TAIL = 15.0
 # Mills's ratio is (1/z) Σ (−1)^k (2k − 1)!! / z^2k. From z = 15, twelve terms give every digit.
 _MILLS_SERIES = [(-1) ** k * math.prod(range(1, 2 * k, 2)) for k in range(13)]
 _SINHC_SERIES = [1 / math.factorial(2 * k + 1) for k in range(1, 10)]
-
-
-def polynomial(coefficients: list[Any], x: Any) -> Any:
-    """Lowest power first."""
-    result = coefficients[-1]
-    for coefficient in reversed(coefficients[:-1]):
-        result = result * x + coefficient
-    return result
 
 
 def softplus(z: Any) -> Array:
@@ -67,9 +61,7 @@ def log_mixture(*terms: tuple[Any, Any]) -> Array:
     for weight, exponent in terms[1:]:
         top = jnp.where(weight > 0, jnp.maximum(top, exponent), top)
     top = lax.stop_gradient(top)
-    return top + jnp.log(
-        sum(weight * jnp.exp(jnp.minimum(exponent - top, 700.0)) for weight, exponent in terms)
-    )
+    return top + jnp.log(sum(weight * jnp.exp(jnp.minimum(exponent - top, 700.0)) for weight, exponent in terms))
 
 
 def times_log(count: Any, rate: Any) -> Array:

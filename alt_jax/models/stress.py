@@ -35,17 +35,13 @@ class Relation:
 def _thermal(name: str, zero: float, unit: str) -> Relation:
     offset = (lambda temperature: -jnp.log(temperature + zero)) if name.startswith("eyring") else None
     requirement = f"{name} needs a finite temperature above absolute zero, in {unit}"
-    return Relation(
-        name, "Ea", lambda temperature: 1 / (BOLTZMANN * (temperature + zero)), offset, -zero, requirement
-    )
+    return Relation(name, "Ea", lambda temperature: 1 / (BOLTZMANN * (temperature + zero)), offset, -zero, requirement)
 
 
 RELATIONS = {
     relation.name: relation
     for relation in [
-        Relation(
-            "power", "P", lambda v: -jnp.log(v), None, 0.0, "the power rule needs a positive, finite stress"
-        ),
+        Relation("power", "P", lambda v: -jnp.log(v), None, 0.0, "the power rule needs a positive, finite stress"),
         _thermal("arrhenius-c", _ZERO_CELSIUS, "°C"),
         _thermal("arrhenius-k", 0.0, "kelvin"),
         _thermal("eyring-c", _ZERO_CELSIUS, "°C"),
@@ -61,9 +57,7 @@ def _relation(column: str, given: Any) -> Relation:
     if given in ("arrhenius", "eyring"):
         raise ValueError(f"say which unit {column!r} is in: '{given}-c' for °C or '{given}-k' for kelvin")
     if not callable(given):
-        raise ValueError(
-            f"unknown relation {given!r} for {column!r}; use {', '.join(RELATIONS)} or a function"
-        )
+        raise ValueError(f"unknown relation {given!r} for {column!r}; use {', '.join(RELATIONS)} or a function")
     function = getattr(jnp, given.__name__, given) if isinstance(given, np.ufunc) else given
     try:
         jax.eval_shape(function, jax.ShapeDtypeStruct((2,), np.float32))
@@ -99,9 +93,7 @@ def parse(given: Mapping[str, Any]) -> tuple[Stress, ...]:
     relations = {column: _relation(column, relation) for column, relation in given.items()}
     symbols = [relation.symbol for relation in relations.values()]
     return tuple(
-        Stress(
-            column, relation, relation.symbol + (f"_{column}" if symbols.count(relation.symbol) > 1 else "")
-        )
+        Stress(column, relation, relation.symbol + (f"_{column}" if symbols.count(relation.symbol) > 1 else ""))
         for column, relation in relations.items()
     )
 
@@ -164,8 +156,6 @@ def standardise(stresses: tuple[Stress, ...], columns: Columns, weights: Array) 
         # At a single level the differences are rounding, and scaling them up would invent a slope.
         varies = spread > 1e-11 * jnp.abs(centre)
         scale = jnp.where(varies, spread, 1.0)
-        frame.terms[stress.parameter] = jnp.where(varies, term - centre, term - lax.stop_gradient(term)) * (
-            1 / scale
-        )
+        frame.terms[stress.parameter] = jnp.where(varies, term - centre, term - lax.stop_gradient(term)) * (1 / scale)
         frame.centres[stress.parameter], frame.scales[stress.parameter] = centre, scale
     return frame

@@ -83,9 +83,7 @@ def _plain_numbers(cells: list[Any], style: Style) -> np.ndarray | None:
     return None
 
 
-def _convert(
-    table: Table, column: str, cells: list[Any], read: Callable[[Any], float], expected: str
-) -> np.ndarray:
+def _convert(table: Table, column: str, cells: list[Any], read: Callable[[Any], float], expected: str) -> np.ndarray:
     shape = table.columns[column].shape
     # Each distinct text is read once. Other cells may be unhashable, or equal without meaning the same.
     only_text = set(map(type, cells)) == {str}

@@ -31,9 +31,7 @@ def read_delimited(data: bytes, known: Collection[str]) -> grid.Grid:
     text = _decode(data).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     if (position := text.find("\0")) >= 0:
         line = text.count("\n", 0, position) + 1
-        raise DataError(
-            f"line {line} holds a NUL byte, so the file is damaged or is not text; save it as CSV or xlsx"
-        )
+        raise DataError(f"line {line} holds a NUL byte, so the file is damaged or is not text; save it as CSV or xlsx")
     lines = text.count("\n")
     limits.check(lines - limits.HEADER_ROWS, limits.MAX_ROWS, "rows")
     if declared := _SEP_LINE.match(text):

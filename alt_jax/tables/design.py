@@ -47,16 +47,12 @@ def parse_design(design: Any) -> Design:
     columns = _by_cell(table)
     for name in set(columns) & {"stop_failures", *STOP_TIMES}:
         columns[name] = np.where(np.isnan(columns[name]), np.inf, columns[name])
-    enforce(
-        [rule for rule in _RULES if rule.column in columns], columns, Table(columns, row_word="design cell")
-    )
+    enforce([rule for rule in _RULES if rule.column in columns], columns, Table(columns, row_word="design cell"))
     sizes = columns.pop("units").astype(np.int64)
     if inspections is not None:
         if "stop_failures" in columns:
             raise DataError("a design cannot have both 'inspections' and 'stop_failures'")
-        columns["inspections"] = _inspection_times(
-            inspections, columns.pop("stop_time", np.full(len(sizes), np.inf))
-        )
+        columns["inspections"] = _inspection_times(inspections, columns.pop("stop_time", np.full(len(sizes), np.inf)))
     return expand(columns | {"cell": np.arange(len(sizes), dtype=float)}, sizes)
 
 
@@ -82,9 +78,7 @@ _RULES = [
 
 
 def _by_cell(table: Table) -> dict[str, np.ndarray]:
-    columns = {
-        name: np.atleast_1d(cells.numbers(table, name)) for name in table.columns if name != "inspections"
-    }
+    columns = {name: np.atleast_1d(cells.numbers(table, name)) for name in table.columns if name != "inspections"}
     count = max(len(values) for values in columns.values())
     for name, values in columns.items():
         if name in ("cell", "watched"):
@@ -102,9 +96,7 @@ def _inspection_times(given: Any, stop: np.ndarray) -> np.ndarray:
         schedules = [given] * len(stop) if np.ndim(next(iter(given))) == 0 else list(given)
         rows = [np.asarray(schedule, dtype=float) for schedule in schedules]
     except (TypeError, ValueError, StopIteration):
-        raise DataError(
-            f"'inspections' must be a list of times, or one list for each cell, not {given!r}"
-        ) from None
+        raise DataError(f"'inspections' must be a list of times, or one list for each cell, not {given!r}") from None
     if len(rows) != len(stop):
         raise DataError(f"'inspections' has {len(rows)} lists, but the design has {len(stop)} cells")
     for cell, times in enumerate(rows, start=1):
@@ -112,9 +104,7 @@ def _inspection_times(given: Any, stop: np.ndarray) -> np.ndarray:
             raise DataError(
                 f"column 'inspections', design cell {cell}: got {times}, but times must be positive and finite"
             )
-    return padded_schedules(
-        [np.append(times[times < end], end) for times, end in zip(rows, stop, strict=True)]
-    )
+    return padded_schedules([np.append(times[times < end], end) for times, end in zip(rows, stop, strict=True)])
 
 
 def padded_schedules(schedules: list[np.ndarray]) -> np.ndarray:

@@ -89,9 +89,7 @@ def _check_header(header: Row, where: str) -> None:
     names = [name for name in header if name]
     limits.check(max(index for index, name in enumerate(header, 1) if name), limits.MAX_COLUMNS, "columns")
     if 2 * sum(map(is_number, names)) >= len(names):
-        raise DataError(
-            f"{where} holds numbers where column names should be; add a header such as time,failed"
-        )
+        raise DataError(f"{where} holds numbers where column names should be; add a header such as time,failed")
     for name in names:
         if names.count(name) > 1:
             raise DataError(f"{where}: two columns are called {name!r}; rename one")
@@ -162,9 +160,7 @@ def _refuse_summary(cells: np.ndarray, row_numbers: np.ndarray, word: str) -> No
                 )
 
 
-def _named_columns(
-    header: Row, cells: np.ndarray, row_numbers: np.ndarray, word: str
-) -> dict[str, np.ndarray]:
+def _named_columns(header: Row, cells: np.ndarray, row_numbers: np.ndarray, word: str) -> dict[str, np.ndarray]:
     columns = {}
     for index, (name, values) in enumerate(zip(header, cells.T, strict=False)):
         if name:

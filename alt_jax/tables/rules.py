@@ -51,8 +51,7 @@ def enforce(rules: Iterable[Rule], columns: Columns, table: Table) -> None:
             value = np.broadcast_to(shown, np.shape(values)).ravel()[bad[0]]
             others = f" ({bad.size - 1} more rows break this too)" if bad.size > 1 else ""
             raise DataError(
-                f"column {rule.column!r}, {table.row_name(bad[0])}: "
-                f"got {_shown(value)}, but {rule.requirement}{others}"
+                f"column {rule.column!r}, {table.row_name(bad[0])}: got {_shown(value)}, but {rule.requirement}{others}"
             )
 
 

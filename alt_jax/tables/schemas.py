@@ -7,15 +7,18 @@ from alt_jax.tables import cells, lookalikes
 from alt_jax.tables.rules import Columns, Rule, flag, positive_time, whole_number
 from alt_jax.tables.table import Table
 
-ROLES = ("time", "failed", "censored", "lower", "upper", "entry", "count", "components")
+ROLES: tuple[str, ...] = ("time", "failed", "censored", "lower", "upper", "entry", "count", "components")
 ROLES += ("x", "y", "x_failed", "y_failed", "x_censored", "y_censored")
 
 
 def select_lives(table: Table) -> dict[str, np.ndarray]:
     """`time` and `failed`, or `lower` (0 if left-censored) and `upper` (infinite if right-censored)."""
     if table.find("lower") or table.find("upper"):
-        if table.find("time"):
-            raise DataError("the table has both 'time' and 'lower'/'upper'; keep one way of giving the lives")
+        for other in filter(table.find, ("time", "failed", "censored")):
+            raise DataError(
+                f"the table has both {other!r} and 'lower'/'upper'; keep one way of giving the lives. "
+                "With 'lower' and 'upper', an empty 'upper' marks a unit that is still running"
+            )
         lower, upper = select_numbers(table, "lower", "upper").values()
         columns = {"lower": _filled(lower, 0.0), "upper": _filled(upper, np.inf)}
     else:
@@ -73,8 +76,6 @@ def _flags(table: Table, prefix: str) -> dict[str, np.ndarray]:
     if failed and censored:
         raise DataError(f"the table has both {failed!r} and {censored!r}; keep one")
     column = failed or censored
-    if prefix != "y_":  # Once a table.
-        lookalikes.warn_of_unread_count(table)
     if column is None:
         lookalikes.refuse_unread_indicator(table, prefix)
         return {}
@@ -82,6 +83,7 @@ def _flags(table: Table, prefix: str) -> dict[str, np.ndarray]:
 
 
 def _counts(table: Table) -> dict[str, np.ndarray]:
+    lookalikes.warn_of_unread_count(table)
     return select_numbers(table, "count") if table.find("count") else {}
 
 

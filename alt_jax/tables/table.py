@@ -42,9 +42,7 @@ class Table:
     def take(self, positions: np.ndarray) -> "Table":
         """These rows, still named as in the whole table."""
         numbers = positions + 1 if self.row_numbers is None else self.row_numbers[positions]
-        columns = {
-            name: values[positions] if values.ndim else values for name, values in self.columns.items()
-        }
+        columns = {name: values[positions] if values.ndim else values for name, values in self.columns.items()}
         return replace(self, columns=columns, row_numbers=numbers)
 
 
@@ -57,9 +55,7 @@ def as_table(data: Any) -> Table:
 
         return read_table(data)
     if not isinstance(data, Mapping) and not hasattr(data, "columns"):
-        raise DataError(
-            f"data must be a pandas or polars frame, a dict of arrays or a path, not {type(data).__name__}"
-        )
+        raise DataError(f"data must be a pandas or polars frame, a dict of arrays or a path, not {type(data).__name__}")
     names = list(data if isinstance(data, Mapping) else data.columns)
     for name in names:
         if names.count(name) > 1:
@@ -69,7 +65,7 @@ def as_table(data: Any) -> Table:
 
 def _as_array(name: str, values: Any) -> np.ndarray:
     if isinstance(values, np.ma.MaskedArray):
-        return values.astype(float).filled(np.nan)
+        return np.ma.filled(values.astype(float), np.nan)
     try:
         return np.asarray(values)
     except ValueError:

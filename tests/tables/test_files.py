@@ -137,9 +137,7 @@ def test_a_value_under_no_name_warns(read, content):
 
 
 def test_a_chosen_column_displaces_one_with_the_name_of_its_role(read):
-    table = read(
-        "Time,Hours,Status\n9:30,5,failed\n9:45,8,censored\n", columns={"time": "hours", "failed": "status"}
-    )
+    table = read("Time,Hours,Status\n9:30,5,failed\n9:45,8,censored\n", columns={"time": "hours", "failed": "status"})
     assert list(table.columns) == ["Time (in file)", "time", "failed"]
     assert {name: values.tolist() for name, values in select_lives(table).items()} == {
         "time": [5, 8],

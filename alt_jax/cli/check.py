@@ -1,0 +1,5 @@
+"""`alt-jax check`."""
+
+
+def check() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`alt-jax demo`."""
+
+
+def demo() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`alt-jax fit`."""
+
+
+def fit() -> None:
+    raise NotImplementedError

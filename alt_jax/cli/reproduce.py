@@ -1,0 +1,5 @@
+"""`alt-jax reproduce`."""
+
+
+def reproduce() -> None:
+    raise NotImplementedError

@@ -1,0 +1,5 @@
+"""`alt-jax study`."""
+
+
+def study() -> None:
+    raise NotImplementedError
