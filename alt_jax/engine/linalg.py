@@ -129,12 +129,12 @@ def _factor_array(matrix: Array) -> Factor:
     places = jnp.arange(len(matrix))
     sizes = jnp.abs(jnp.diagonal(matrix)) + _TINY
 
-    def eliminate(rest: Array, step: Array) -> tuple[Array, tuple[Array, Array, Array]]:
+    def eliminate(rest: Array, step: Array) -> tuple[Array, Any]:
         pivot, column = rest[step, step], jnp.where(places > step, rest[step], 0.0)
         usable = _usable_pivot(pivot, sizes[step], jnp.max(column**2 / sizes))
         return rest - jnp.outer(column / usable, column), (column / usable, usable, pivot)
 
-    _, (columns, usable, pivots) = lax.scan(eliminate, matrix, places)
+    columns, usable, pivots = lax.scan(eliminate, matrix, places)[1]
     return Factor(columns.T, (1 / usable,), (pivots,), (usable != pivots,))
 
 

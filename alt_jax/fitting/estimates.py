@@ -18,6 +18,7 @@ from alt_jax.inference.bootstrap import DEFAULT_REPLICATES, Resampling
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.intervals import Ends
 from alt_jax.inference.profile import End
+from alt_jax.inference.ratio_tests import free_parameters
 from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import checked_design, whole_number
 
@@ -112,10 +113,6 @@ class Estimates(Printable):
         return self._shown(self._in_order([fitted.ok for _, fitted in self._parts]))
 
     @property
-    def _free_parameters(self) -> int:
-        return self.model.layout.size - sum(np.size(value) for value in self.fixed.values())
-
-    @property
     def units(self) -> Any:
         """The number of units tested: rows, each weighted by its `count`."""
         batches = (fitted.batch for _, fitted in self._parts)
@@ -126,7 +123,7 @@ class Estimates(Printable):
         return self._shown(self._in_order(counts).astype(float))
 
     def _criterion(self, penalty: Any) -> Any:
-        return np.where(self.ok, penalty * self._free_parameters - 2 * self.loglik, np.nan)[()]
+        return np.where(self.ok, penalty * free_parameters(self._parts[0][1].estimator) - 2 * self.loglik, np.nan)[()]
 
     @property
     def aic(self) -> Any:

@@ -15,9 +15,11 @@ from alt_jax.errors import DataError, FitWarning, warn
 from alt_jax.fitting import intake, messages
 from alt_jax.fitting.estimates import Estimates
 from alt_jax.fitting.resample_results import Bootstrap
-from alt_jax.inference import bootstrap, curvature, curves, targets
+from alt_jax.inference import bootstrap, curvature, curves, information, level_tests, posterior, targets
 from alt_jax.inference.fitted import Fitted
+from alt_jax.inference.ratio_tests import RatioTest
 from alt_jax.models.base import BaseModel
+from alt_jax.models.sampling import checked_design
 from alt_jax.tables.table import as_table
 
 if TYPE_CHECKING:
@@ -94,6 +96,36 @@ class Fit(Estimates):
         resampling = self._resampling(replicates, seed, design, np.zeros(1, int))
         fitted = self._with_estimate("the bootstrap", ml=False)
         return Bootstrap(fitted, bootstrap.resample(fitted, resampling))
+
+    @in_float64
+    def posterior(self, target: Any, prior: Any = None, *, values: Any = None) -> posterior.Posterior:
+        """The marginal posterior of a parameter or a function, by Laplace's method.
+
+        `prior` is "jeffreys" (Achcar's, the default for built-in models), "log-flat" (the default for `Model`),
+        "flat", or a function of the parameter dict that gives the log density. `values` sets where the density
+        is reported.
+        """
+        parsed = targets.parse_target(self.model, target)
+        return posterior.marginal(self._with_estimate("a posterior"), parsed, prior, values)
+
+    @in_float64
+    def expected_information(
+        self, design: Any = None, *, replicates: int = information.DEFAULT_REPLICATES, seed: int = 0
+    ) -> information.Information:
+        """The Fisher information at the estimate, for this test or for another `design`."""
+        fitted = self._with_estimate("expected information", ml=False)
+        plan = bootstrap.design_of(fitted, 0) if design is None else checked_design(self.model, design)
+        return information.information_at(self.model, fitted.params[0], plan, replicates, seed)
+
+    @in_float64
+    def lack_of_fit(self, *, common_shape: bool = True) -> RatioTest:
+        """Test the stress relation against a free scale of life at each level, or against wholly separate fits."""
+        return level_tests.lack_of_fit(self._with_estimate("a test of the relation"), common_shape)
+
+    @in_float64
+    def common_shape(self) -> RatioTest:
+        """Test that the levels differ only in their scale of life, whatever the relation."""
+        return level_tests.common_shape(self._with_estimate("a test of a common shape"))
 
     def to_frame(self) -> "pd.DataFrame":
         """A row a parameter."""

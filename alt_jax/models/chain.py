@@ -157,12 +157,16 @@ class Chain(AcceleratedModel):
         return super().explain(status, columns)
 
 
-def tie_cautions(model: str, columns: Columns, treatment: str) -> list[str]:
+def count_ties(columns: Columns) -> Any:
+    """In each data set."""
     equal = columns["x"] == columns["y"]
     if not equal.any():
-        return []
-    tied = equal * columns.get("x_failed", 1.0) * columns.get("y_failed", 1.0)
-    ties = int(np.nansum(tied * columns.get("count", 1.0)))
+        return 0
+    return np.nansum(equal * columns.get("x_failed", 1) * columns.get("y_failed", 1) * columns.get("count", 1), axis=-1)
+
+
+def tie_cautions(model: str, columns: Columns, treatment: str) -> list[str]:
+    ties = int(np.nan_to_num(np.sum(count_ties(columns)), posinf=0))
     message = (
         f"{ties} tied {'pair' if ties == 1 else 'pairs'} (x = y), which {model} gives probability zero; they "
         f"{treatment}. The models marshall-olkin and tosch-holmes allow ties"

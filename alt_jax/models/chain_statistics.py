@@ -14,7 +14,7 @@ from alt_jax.tables.batch import Batch
 
 # Grouping makes three sums a level in one pass. With more levels, each row stands alone.
 _MOST_LEVELS = 8
-_MEMBERS, _LEVEL, _NO_GAPS = "#members", "#level:", "#no gaps"
+_MEMBERS, _LEVEL, NO_GAPS = "#members", "#level:", "#no gaps"
 
 
 class Transitions(NamedTuple):
@@ -71,7 +71,7 @@ def with_hints(batch: Batch, stress_columns: tuple[str, ...]) -> Batch:
         for name, own, other in [("x_failed", x, y), ("y_failed", y, x)]
     ):
         return batch
-    hints = {_NO_GAPS: np.zeros(())}
+    hints = {NO_GAPS: np.zeros(())}
     if batch.each and all(column in batch.shared for column in stress_columns):
         settings = np.column_stack([np.zeros(x.shape[-1]), *(batch.shared[column] for column in stress_columns)])
         levels, level_of_row = np.unique(settings, axis=0, return_inverse=True)
@@ -125,5 +125,5 @@ def reduce_pairs(data: Data, stresses: tuple[Stress, ...], *, allows_ties: bool)
         offset - centre,
         jnp.log(unit),
         centre,
-        gaps._replace(length=gaps.length / unit) if censored and _NO_GAPS not in data else None,
+        gaps._replace(length=gaps.length / unit) if censored and NO_GAPS not in data else None,
     )

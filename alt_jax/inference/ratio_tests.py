@@ -1,0 +1,88 @@
+"""Likelihood-ratio tests between nested fits."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from alt_jax.display import Printable, Sheet
+from alt_jax.estimators.base import Estimator
+from alt_jax.models.base import AcceleratedModel
+from alt_jax.models.custom import Model
+
+# For each model inside another, how many of the larger one's parameters it puts on a bound.
+_INSIDE = {
+    ("exponential", "weibull"): 0,
+    ("exponential", "linear-exponential"): 0,
+    ("block-basu", "freund"): 0,
+    ("block-basu", "tosch-holmes"): 1,
+    ("freund", "tosch-holmes"): 1,
+    ("marshall-olkin", "tosch-holmes"): 0,
+}
+ROUNDING = 1e-6
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class RatioTest(Printable):
+    """From `fit_many` results, `statistic` and `p_value` have an entry for each data set."""
+
+    null: str
+    statistic: Any
+    df: int
+    p_value: Any
+    reference: str
+    """The distribution that gave the p-value."""
+    notes: tuple[str, ...] = ()
+
+    def _sheet(self) -> Sheet:
+        rows = [(value, self.df, p) for value, p in zip(np.ravel(self.statistic), np.ravel(self.p_value), strict=True)]
+        notes = [f"referred to {self.reference}", *self.notes]
+        return Sheet(f"likelihood-ratio test of {self.null}", ("statistic", "df", "p-value"), rows, notes)
+
+
+def ratio_test(null: str, gain: Any, df: int, on_bounds: int = 0, notes: tuple[str, ...] = ()) -> RatioTest:
+    """`gain` is the rise in log-likelihood. A fall means that the larger fit failed, and gives NaN."""
+    from scipy.special import chdtrc
+
+    statistic = np.where(gain < -ROUNDING, np.nan, np.where(gain < 1e-10, 0.0, 2 * gain))
+    p_value, reference = chdtrc(df, statistic), f"χ²({df})"
+    if on_bounds:
+        fewer = chdtrc(df - 1, statistic) if df > 1 else np.where(statistic > 0, 0.0, 1.0)
+        p_value = 0.5 * (p_value + fewer)
+        reference = f"½χ²({df - 1}) + ½χ²({df}), Self and Liang's mixture for a null on the boundary"
+    if on_bounds > 1:
+        notes += ("with more than one parameter on a bound, this p-value is an upper limit",)
+    return RatioTest(null, statistic[()], df, np.asarray(p_value)[()], reference, notes)
+
+
+def free_parameters(estimator: Estimator) -> int:
+    return estimator.model.layout.size - sum(np.size(value) for value in estimator.held.values())
+
+
+def bounds_of_null(null: Estimator, full: Estimator) -> int:
+    """How many of `full`'s free parameters the null puts on a bound. Raises unless it is nested in `full`."""
+    small, large = null.model, full.model
+    if isinstance(small, Model) != isinstance(large, Model) or isinstance(small, Model):
+        # A user's own likelihoods can be nested in ways that cannot be seen from here.
+        between = 0
+    elif small.name == large.name or (small.name, large.name) in _INSIDE:
+        between = _INSIDE.get((small.name, large.name), 0)
+        _check_stresses(small, large)
+        for name, value in full.held.items():
+            if name not in null.held or not np.array_equal(null.held[name], value):
+                raise ValueError(f"the fits are not nested: only the larger has {name} fixed at {value}")
+    else:
+        raise ValueError(f"{small.name} is not nested in {large.name}. Give the null first, or use aj.compare")
+    newly_fixed = [(small.domains[name], value) for name, value in null.held.items() if name not in full.held]
+    return between + sum(int(np.sum((value == d.lower) | (value == d.upper))) for d, value in newly_fixed)
+
+
+def _check_stresses(small: Any, large: Any) -> None:
+    inner, outer = (set(model.stresses) if isinstance(model, AcceleratedModel) else None for model in (small, large))
+    if inner is None or outer is None:
+        nested = small == large or not small.stress_columns
+    else:
+        inner_terms, outer_terms = ({(s.column, s.relation) for s in side} for side in (inner, outer))
+        nested = inner_terms <= outer_terms and not any(relation.offset for _, relation in outer_terms - inner_terms)
+    if not nested:
+        raise ValueError("the fits are not nested: the null's stress relations are not among the larger model's")
