@@ -6,12 +6,13 @@ import threading
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any
+from typing import Any, NamedTuple
 
 import jax
 import numpy as np
+from jax.experimental import serialize_executable
 
-from alt_jax.engine import programs
+from alt_jax.engine import program_cache, programs
 from alt_jax.engine.precision import in_float64
 from alt_jax.engine.programs import Task, Traced
 
@@ -86,9 +87,9 @@ def run(task: Task, shared: Any, each: Any, size: int) -> Any:
     shared, each = jax.tree.map(np.asarray, (shared, each))
     signature = _signature(shared, skip=0), _signature(each, skip=1)
     with _compiling:
-        traced = _traced(task, *signature)
-    lanes = _lanes(traced, size, jax.default_backend())
-    results = jax.tree.map(lambda out: np.empty((size, *out.shape), out.dtype), traced.outputs)
+        outline = _outline(task, *signature)
+    lanes = _lanes(outline, size, jax.default_backend())
+    results = jax.tree.map(lambda out: np.empty((size, *out.shape), out.dtype), outline.outputs)
     wholes, (columns, structure) = jax.tree.leaves(results), jax.tree.flatten(each)
 
     def work(job: int) -> None:
@@ -129,8 +130,35 @@ def _traced(task: Task, shared: tuple[Any, ...], one: tuple[Any, ...]) -> Traced
     return programs.trace(task, _shapes(shared), _shapes(one))
 
 
+class _Outline(NamedTuple):
+    """What batching needs to know of a task, in a form that can be kept on disk."""
+
+    outputs: Any
+    is_native: bool
+    largest_array: int
+
+
+@functools.lru_cache(maxsize=512)
+def _outline(task: Task, shared: tuple[Any, ...], one: tuple[Any, ...]) -> _Outline:
+    def make() -> _Outline:
+        traced = _traced(task, shared, one)
+        outputs = jax.tree.map(lambda out: np.empty(out.shape, out.dtype), traced.outputs)
+        return _Outline(outputs, traced.is_native, traced.largest_array)
+
+    return program_cache.remembered((task, repr((shared, one))), make)
+
+
 @functools.lru_cache(maxsize=512)
 def _compiled(task: Task, shared: tuple[Any, ...], one: tuple[Any, ...], lanes: int, device: Any) -> Any:
+    return program_cache.remembered(
+        (task, repr((shared, one, lanes, device.platform, device.device_kind, device.id))),
+        lambda: _compile(task, shared, one, lanes, device),
+        serialize_executable.serialize,
+        lambda stored: serialize_executable.deserialize_and_load(*stored, device.client, [device]),
+    )
+
+
+def _compile(task: Task, shared: tuple[Any, ...], one: tuple[Any, ...], lanes: int, device: Any) -> Any:
     traced = _traced(task, shared, one)
     function = programs.chunk_function(traced, lanes, in_turn=_in_turn(traced, device.platform))
     place = jax.sharding.SingleDeviceSharding(device)
@@ -139,15 +167,15 @@ def _compiled(task: Task, shared: tuple[Any, ...], one: tuple[Any, ...], lanes: 
     return lowered.compile(programs.compiler_options(device.platform))
 
 
-def _in_turn(traced: Traced, platform: str) -> bool:
+def _in_turn(traced: Traced | _Outline, platform: str) -> bool:
     return platform == "cpu" and traced.is_native
 
 
-def _lanes(traced: Traced, size: int, platform: str) -> int:
+def _lanes(outline: _Outline, size: int, platform: str) -> int:
     """The chunk size. Only a few sizes occur, since each is a separate compilation."""
-    in_turn = _in_turn(traced, platform)
+    in_turn = _in_turn(outline, platform)
     elements = _ELEMENTS_ON_GPU if platform != "cpu" else _ELEMENTS_IN_TURN if in_turn else _ELEMENTS_IN_LOCKSTEP
-    full = 2 ** max((elements // traced.largest_array).bit_length() - 1, 0)
+    full = 2 ** max((elements // outline.largest_array).bit_length() - 1, 0)
     if platform == "cpu":
         full = min(full, _MOST_CPU_LANES)
     if in_turn:
