@@ -38,6 +38,10 @@ class Likelihood(ABC):
     def starts(self, prepared: Any) -> list[Params]:
         """One or more working points to climb from. The highest summit wins."""
 
+    def starts_holding(self, prepared: Any, fixed: Params) -> list[Params]:
+        """`starts`, for a model whose hills, or whose feasible points, move with the `fixed` values."""
+        return self.starts(prepared)
+
     def prepare(self, data: Data) -> Any:
         """Whatever does not depend on the parameters: sufficient statistics, centres and scales."""
         return data

@@ -86,7 +86,8 @@ class Problem:
         layout, values = self.likelihood.layout, dict(given or {}) | dict(self.fixed)
         if len(values) == len(layout.domains):
             return [layout.to_vector(self.likelihood.to_working(values, self.prepared))]
-        return [layout.to_vector(self._with_values(start, values)) for start in self.likelihood.starts(self.prepared)]
+        own = self.likelihood.starts_holding(self.prepared, self.fixed)
+        return [layout.to_vector(self._with_values(start, values)) for start in own]
 
     def climb(self, function: Callable[[Vector], Array], starts: list[Vector], method: Any, screen: Any) -> Summit:
         if method == "trust-region":
@@ -101,7 +102,11 @@ class Problem:
         # The model's screen speaks of the full model, and fixing a parameter may cure what it finds.
         screen = UNDECIDED if self.fixed else self.likelihood.screen(self.prepared)
         screen = jnp.where(usable, screen, Status.INVALID_DATA.code)
-        return self._report(self.climb(self.loglik, self.starts(start), method, screen))
+        starts = self.starts(start)
+        # Where a model needs several starts, a user's own may lead to a lower hill.
+        if start and len(own := self.starts()) > 1:
+            starts += own
+        return self._report(self.climb(self.loglik, starts, method, screen))
 
     def _jacobian(self, summit: Summit) -> tuple[Vector, Any]:
         """The parameters, and their derivatives in the coordinates that are free."""
