@@ -2,6 +2,7 @@
 
 from alt_jax.models.base import LifeModel
 from alt_jax.models.block_basu import BlockBasu
+from alt_jax.models.linear_exponential import LinearExponential
 from alt_jax.models.location_scale import Exponential, Loglogistic, Lognormal, Weibull
 from alt_jax.models.marshall_olkin import MarshallOlkin
 from alt_jax.models.tosch_holmes import Freund, ToschHolmes
@@ -11,6 +12,7 @@ _BUILT_IN: list[type[LifeModel]] = [
     Lognormal,
     Loglogistic,
     Exponential,
+    LinearExponential,
     BlockBasu,
     MarshallOlkin,
     Freund,
