@@ -169,7 +169,11 @@ class Estimates(Printable):
         ]
         ends = Ends(*(self._in_order(list(field)) for field in zip(*pieces, strict=True)))
         if self._is_single and self.ok:
-            _warn_of(parsed.label, method, ends)
+            cautions = targets.cautions(parsed, self.params)
+            for message in cautions:
+                warn(message, FitWarning)
+            if not cautions or np.isfinite(ends.estimate[0]):
+                _warn_of(parsed.label, method, ends)
         return as_interval(parsed.label, method, float(level), ends, single=self._is_single)
 
     @in_float64
@@ -198,12 +202,6 @@ class Estimates(Printable):
         lives = [of] if of is not None else model.lives if every_life else model.lives[:1]
         requests, single = expand_requests(lives, at, p, time)
         parsed = [targets.prediction(model, quantity, versus=versus, **request) for request in requests]
-        if self._is_single and self.ok:
-            cautions = (
-                text for target in parsed for text in model.prediction_cautions(self.params, target.arguments[0])
-            )
-            for message in dict.fromkeys(cautions):
-                warn(message, FitWarning)
         described = (FrozenDict({"of": request.pop("of"), **request.pop("at"), **request}) for request in requests)
         return Prediction(
             tuple(self.interval(target, method, level, **options) for target in parsed), tuple(described), single

@@ -127,6 +127,14 @@ class _Life:
         return model.log_acceleration(params, at, other)
 
 
+def cautions(target: Target, params: Params) -> list[str]:
+    """The model's warnings about the conditions of a prediction."""
+    if not isinstance(target.function, _Life):
+        return []
+    places = target.arguments if target.function.quantity == "acceleration" else target.arguments[:1]
+    return [text for at in places for text in target.function.model.prediction_cautions(params, at)]
+
+
 def require_life_model(model: BaseModel) -> LifeModel:
     if not isinstance(model, LifeModel):
         raise ValueError("aj.Model has no built-in predictions; pass a function of the parameters to interval()")
