@@ -1,7 +1,12 @@
 """The command line: arguments in, text out."""
 
+import io
+import sys
+from typing import Annotated
+
 import typer
 
+from alt_jax import __version__
 from alt_jax.cli import check, demo, fit, reproduce, study
 from alt_jax.cli.outcome import reported
 
@@ -15,5 +20,23 @@ for _command in (demo.demo, fit.fit, study.study, check.check, reproduce.reprodu
     app.command()(reported(_command))
 
 
+def _show_version(asked: bool) -> None:
+    if asked:
+        typer.echo(f"alt-jax {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version and exit.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    pass
+
+
 def main() -> None:
+    # A result is worth more than a letter that the terminal's code page lacks.
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="backslashreplace")
     app(prog_name="alt-jax")
