@@ -1,0 +1,124 @@
+"""A study's specification as plain data: what the manifest holds, and all that a summary needs."""
+
+import hashlib
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+
+from alt_jax.models import MODELS
+from alt_jax.models.base import BaseModel
+from alt_jax.simulation import outcomes
+from alt_jax.simulation.specification import Scenario, Specification, cells_of
+from alt_jax.simulation.tallies import Questions
+
+_FUNCTION = "function"
+
+
+@dataclass(frozen=True)
+class Description:
+    specification: dict[str, Any]
+    """JSON values. Two runs are of the same study exactly when these are equal."""
+    true_values: np.ndarray
+    """A row a truth and a column a target. They are computed, so another machine may round them differently."""
+
+    @property
+    def scenarios(self) -> int:
+        return len(self.specification["truths"]) * len(self.specification["designs"])
+
+    def place(self, scenario: int) -> tuple[int, int]:
+        """The numbers of a scenario's truth and of its design."""
+        return divmod(scenario, len(self.specification["designs"]))
+
+    def questions(self, scenario: int) -> Questions:
+        given = self.specification
+        labels = [target["label"] for target in given["targets"]]
+        truth = dict(zip(labels, self.true_values[self.place(scenario)[0]].tolist(), strict=True))
+        return Questions(tuple(given["estimators"]), tuple(given["intervals"]), truth, given["null"])
+
+    def simulated_model(self) -> BaseModel | None:
+        """None for a model that holds a user's code, which is never stored."""
+        model = self.specification["model"]
+        return None if _holds_code(model) else MODELS[model["name"]](model["stress"])  # type: ignore[call-arg]
+
+
+def describe(specification: Specification, *, with_code: bool) -> Description:
+    procedure = specification.procedure
+    true_values = specification.true_values()
+    described = {
+        "model": _model(procedure.model),
+        "fit_model": _model(procedure.fit_model),
+        "truths": specification.truths.tolist(),
+        "designs": [cells_of(design) for design in specification.designs],
+        "seed": procedure.seed,
+        "estimators": [estimator.name for estimator in procedure.estimators],
+        "fixed": {name: value.tolist() for name, value in procedure.estimators[0].held.items()},
+        "intervals": list(procedure.intervals),
+        "level": procedure.level,
+        "resamples": procedure.resamples,
+        "targets": [_target(*pair) for pair in zip(procedure.labels, procedure.requests, strict=True)],
+        "null": specification.null,
+    }
+    return Description(described | {"code": _code(specification) if with_code else None}, true_values)
+
+
+def _model(model: BaseModel) -> dict[str, Any]:
+    parameters = list(model.parameter_names)
+    if type(model) is not MODELS.get(model.name):
+        domains = [
+            {"range": [_end(domain.lower), _end(domain.upper)], "open": domain.logged, "start": list(domain.start)}
+            for domain in model.domains.values()
+        ]
+        return {"name": "custom", "parameters": parameters, "domains": domains}
+    stress = model.stress  # type: ignore[attr-defined]
+    if isinstance(stress, Mapping):
+        stress = {column: relation if isinstance(relation, str) else _FUNCTION for column, relation in stress.items()}
+    return {"name": model.name, "parameters": parameters, "stress": stress}
+
+
+def _end(value: float) -> float | None:
+    return value if math.isfinite(value) else None
+
+
+def _holds_code(model: dict[str, Any]) -> bool:
+    return "stress" not in model or (isinstance(model["stress"], dict) and _FUNCTION in model["stress"].values())
+
+
+def _target(label: str, request: Any) -> dict[str, Any]:
+    def plain(value: Any) -> Any:
+        if isinstance(value, Mapping):
+            return {key: plain(entry) for key, entry in value.items() if entry is not None and key != "label"}
+        return value if isinstance(value, str) else float(value)
+
+    if isinstance(request, Mapping):
+        return {"label": label, "kind": "prediction", **plain(request)}
+    return {"label": label, "kind": "parameter" if isinstance(request, str) else _FUNCTION}
+
+
+def _code(specification: Specification) -> str | None:
+    """A digest of what the user's functions compute. Unlike their source, it shows a changed closure or global."""
+    procedure = specification.procedure
+    model, fit_model = procedure.model, procedure.fit_model
+    flat, key = np.ones(fit_model.layout.size), (np.uint32(0), np.uint32(0))
+    programs = [
+        _program(target.function, fit_model.layout.unflatten(flat), target.arguments)
+        for request, target in zip(procedure.requests, procedure.targets, strict=True)
+        if not isinstance(request, str | Mapping)
+    ]
+    for design in specification.designs:
+        scenario = Scenario(specification.truths[0], design)
+        if _holds_code(_model(model)):
+            programs.append(_program(model.sample, key, model.layout.unflatten(scenario.params), design.units))
+        if _holds_code(_model(fit_model)):
+            data = outcomes.samples(procedure, scenario, np.arange(outcomes.TRIAL_SIZE)).one(0)
+            programs.append(_program(fit_model.evaluate, fit_model.layout.unflatten(flat), data))
+    return hashlib.sha256("".join(programs).encode()).hexdigest() if programs else None
+
+
+def _program(function: Callable[..., Any], *arguments: Any) -> str:
+    # Wrapped, so that the function's name is no part of the text; for a CPU, so that the machine is none either.
+    traced = jax.jit(lambda *values: function(*values)).trace(*arguments)
+    return traced.lower(lowering_platforms=("cpu",)).as_text()

@@ -1,0 +1,184 @@
+"""A study's folder: its manifest, its parts, and the lock that admits one writer."""
+
+import hashlib
+import json
+import math
+import os
+import platform
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from dataclasses import dataclass
+from importlib import metadata
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+import alt_jax
+from alt_jax.engine import batching
+from alt_jax.errors import DataError, DataWarning, warn
+from alt_jax.simulation import parts
+from alt_jax.simulation.description import Description
+from alt_jax.simulation.outcomes import Span
+from alt_jax.simulation.parts import Part
+
+FORMAT, VERSION = "alt-jax study", 1
+_MANIFEST, _PARTS, _LOCK, _UNFINISHED = "manifest.json", "parts", ".lock", ".unfinished"
+_DIFFERENCE_SHOWN = 150
+
+
+def _digest(document: Any) -> str:
+    return hashlib.sha256(json.dumps(document, sort_keys=True, separators=(",", ":")).encode()).hexdigest()
+
+
+@dataclass(frozen=True)
+class Store:
+    folder: Path
+    description: Description
+    replicates: int
+
+    @property
+    def identity(self) -> str:
+        return _digest(self.description.specification)
+
+    def sound_parts(self, replicates: int, *, repair: bool) -> list[Part]:
+        """Those among the first `replicates`, in order. A damaged one is named, and under `repair` removed."""
+        found = [part for part in parts.listed(self.folder / _PARTS) if part.span.first < replicates]
+        identity, faults = self.identity, dict[Part, str]()
+
+        def check(position: int) -> None:
+            try:
+                parts.checked_content(found[position], identity)
+            except parts.DamagedPart as fault:
+                faults[found[position]] = str(fault)
+
+        batching.in_parallel(check, len(found))
+        for part in sorted(faults):
+            remedy = "It will be computed again" if repair else "It is left out; run the study again to replace it"
+            warn(f"{part.path} is damaged: {faults[part]}. {remedy}", DataWarning)
+            if repair:
+                part.path.unlink()
+        return [part for part in found if part not in faults]
+
+    def save(self, span: Span, content: bytes) -> None:
+        _write(self.folder / _PARTS / parts.file_name(span, content), content)
+
+
+def _write(path: Path, content: bytes) -> None:
+    """Whole or not at all, even if the power fails."""
+    draft = path.with_name(f".{path.name}{_UNFINISHED}")
+    try:
+        with draft.open("wb") as file:
+            file.write(content)
+            file.flush()
+            os.fsync(file.fileno())
+        draft.replace(path)
+    except OSError as error:
+        advice = "The finished parts are kept, and running the study again resumes it"
+        raise OSError(error.errno, f"cannot write {path}: {error.strerror or error}. {advice}") from None
+    finally:
+        with suppress(OSError):
+            draft.unlink(missing_ok=True)
+
+
+def _read_manifest(folder: Path) -> dict[str, Any]:
+    path = folder / _MANIFEST
+    try:
+        manifest = json.loads(path.read_bytes())
+    except (FileNotFoundError, NotADirectoryError):
+        raise FileNotFoundError(f"{folder} holds no study: it has no {_MANIFEST}") from None
+    except (ValueError, RecursionError) as error:
+        raise DataError(f"{path} is damaged: it is not JSON ({error})") from None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise DataError(f"{path} is not the manifest of a study")
+    if manifest.get("version") != VERSION:
+        raise DataError(
+            f"{path} has format version {manifest.get('version')!r}, and this release reads version {VERSION}; "
+            "upgrade alt-jax"
+        )
+    if manifest.pop("checksum", None) != _digest(manifest):
+        raise DataError(
+            f"{path} is damaged or was edited: it does not match its checksum. "
+            "Delete that file and run the study again, which keeps the parts"
+        )
+    return manifest
+
+
+def _store(folder: Path, manifest: dict[str, Any]) -> Store:
+    description = Description(manifest["specification"], np.array(manifest["true_values"], float))
+    return Store(folder, description, manifest["replicates"])
+
+
+def open_to_read(folder: Path) -> Store:
+    return _store(folder, _read_manifest(folder))
+
+
+@contextmanager
+def open_to_write(folder: Path, description: Description, replicates: int) -> Iterator[Store]:
+    """The operating system holds the lock, and so releases it however the process ends."""
+    import filelock
+
+    if folder.exists() and not folder.is_dir():
+        raise NotADirectoryError(f"{folder} is a file, and a study needs a folder")
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        held = filelock.FileLock(folder / _LOCK).acquire(blocking=False)
+    except filelock.Timeout:
+        raise BlockingIOError(f"another run is writing to {folder}; wait for it, or use another folder") from None
+    with held:
+        manifest = _continued(folder, description, replicates)
+        (folder / _PARTS).mkdir(exist_ok=True)
+        for draft in (folder / _PARTS).glob(f".*{_UNFINISHED}"):
+            draft.unlink()
+        # An unchanged manifest is left alone, so that a finished study can be summarised on a full disk.
+        if not (folder / _MANIFEST).exists() or manifest != _read_manifest(folder):
+            text = json.dumps(manifest | {"checksum": _digest(manifest)}, indent=1, allow_nan=False)
+            _write(folder / _MANIFEST, f"{text}\n".encode())
+        yield _store(folder, manifest)
+
+
+def _continued(folder: Path, description: Description, replicates: int) -> dict[str, Any]:
+    """The manifest for this run, provided that whatever the folder holds is of the same study."""
+    present = parts.listed(folder / _PARTS)
+    if (folder / _MANIFEST).exists():
+        manifest = _read_manifest(folder)
+        _require_same(folder, manifest["specification"], description.specification)
+    else:
+        identity = _digest(description.specification)
+        if present and not any(_belongs(part, identity) for part in present):
+            raise DataError(f"{folder} has no {_MANIFEST}, but holds the parts of another study; use another folder")
+        true_values = [[x if math.isfinite(x) else str(x) for x in row] for row in description.true_values.tolist()]
+        manifest = {"format": FORMAT, "version": VERSION, "replicates": replicates, "libraries": []}
+        manifest |= {"specification": description.specification, "true_values": true_values}
+    libraries = _libraries()
+    return manifest | {
+        "replicates": max([replicates, *(part.span.end for part in present)]),
+        "libraries": manifest["libraries"] + [libraries] * (libraries not in manifest["libraries"]),
+    }
+
+
+def _belongs(part: Part, identity: str) -> bool:
+    try:
+        parts.checked_content(part, identity)
+    except parts.DamagedPart:
+        return False
+    return True
+
+
+def _libraries() -> dict[str, str]:
+    found = {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy", "pyarrow")}
+    return {"alt_jax": alt_jax.__version__, **found, "python": platform.python_version()}
+
+
+def _require_same(folder: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
+    def shown(value: Any) -> str:
+        text = json.dumps(value)
+        return text if len(text) <= _DIFFERENCE_SHOWN else f"{text[:_DIFFERENCE_SHOWN]}…"
+
+    key = next((key for key in wanted if stored.get(key) != wanted[key]), None)
+    if key is None:
+        return
+    difference = f"{key!r} is {shown(stored.get(key))} there and {shown(wanted[key])} here"
+    if key == "code":
+        difference = "your functions compute something else, or other library versions than the manifest's trace them"
+    raise ValueError(f"{folder} holds a study with a different specification: {difference}. Use another folder")
