@@ -1,0 +1,1 @@
+"""Achcar (1992): Block and Basu's bivariate exponential under the power rule."""
