@@ -19,7 +19,7 @@ class _Explicit(LevelByLevel):
         """c0, c1 and c2."""
 
     def at_level(self, counts: Transitions, exposure: Exposure) -> LevelEstimate:
-        """The delta method: each count less its rate × exposure is uncorrelated with the rest, with Poisson variance."""
+        """The delta method. Each count less its rate × exposure has Poisson variance, and no two are correlated."""
         rates, slopes = partial_derivatives(lambda counts: self.rates(Transitions(*counts), exposure), tuple(counts))
         cov = add_up(count * slope[:, None] * slope for count, slope in zip(counts, slopes, strict=True))
         return LevelEstimate(rates, cov)

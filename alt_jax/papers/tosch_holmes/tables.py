@@ -1,0 +1,161 @@
+"""Tosch and Holmes print no table, so each theorem is set beside what the package computes."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from alt_jax.engine import pure
+from alt_jax.engine.precision import in_float64
+from alt_jax.fitting.many import fit_many
+from alt_jax.fitting.single import fit
+from alt_jax.inference.information import expected_information
+from alt_jax.models.tosch_holmes import ToschHolmes
+from alt_jax.papers.reproduction import Figure, Reproduction, Section
+from alt_jax.papers.tosch_holmes import formulas, misprints
+from alt_jax.papers.tosch_holmes.distribution import PairDistribution
+from alt_jax.papers.tosch_holmes.formulas import NAMES
+from alt_jax.simulation.replicates import simulate
+
+CITATION = 'Tosch and Holmes (1976), "Statistical inference in a new bivariate failure model"'
+MODEL = ToschHolmes()
+THETA = {"alpha": 0.7, "beta": 1.3, "alpha_prime": 1.6, "beta_prime": 2.9, "p": 0.25}
+_UNITS, _REPLICATES, _LARGE_UNITS = 20, 100_000, 1000
+_ERRORS = 4
+
+
+@in_float64
+def reproduce() -> Reproduction:
+    data = simulate(MODEL, THETA, {"units": _UNITS}, _REPLICATES, seed=0)
+    sections = (_by_simulation(data["x"].ravel(), data["y"].ravel()), _distribution(), _likelihood(), _sampling(data))
+    values = ", ".join(f"{name} = {value}" for name, value in THETA.items())
+    return Reproduction(f"{CITATION}. Its formulas are evaluated at {values}.", sections)
+
+
+def _exact(label: str, printed: Any, ours: Any, corrected: Any = None, explanation: str = "") -> Figure:
+    return Figure(label, float(printed), float(ours), 1e-8 * abs(float(ours)), corrected, explanation)
+
+
+def _mean(label: str, printed: float, draws: np.ndarray, *explained: Any) -> Figure:
+    return Figure(label, printed, draws.mean(), _ERRORS * draws.std() / np.sqrt(draws.size), *explained)
+
+
+def _both(name: str, *arguments: Any) -> tuple[Any, Any]:
+    """A formula as printed, and corrected."""
+    versions: list[Callable[..., Any]] = [getattr(module, name) for module in (misprints, formulas)]
+    return versions[0](*arguments), versions[1](*arguments)
+
+
+def _by_simulation(s: np.ndarray, t: np.ndarray) -> Section:
+    def misprinted(label: str, draws: np.ndarray, explanation: str, name: str, *arguments: float) -> Figure:
+        printed, corrected = _both(name, THETA, *arguments)
+        return _mean(label, printed, draws, corrected, explanation)
+
+    # U is S − T where T's shock came first. Ties do not show whose did, but that is independent of all else.
+    share = THETA["beta"] / (THETA["alpha"] + THETA["beta"])
+    u = (s - t)[(s > t) | ((s == t) & (np.random.default_rng(0).random(len(s)) < share))]
+    figures = (
+        misprinted("transform of U at 0.8", np.exp(-0.8 * u), "The denominator is a + α′.", "transform_of_u", 0.8),
+        misprinted("Var(U)", (u - u.mean()) ** 2, "Var(U) is q(2 − q)/α′².", "variance_of_u"),
+        _mean("Theorem 2, f*(0.8, 0.3)", formulas.laplace_transform(THETA, 0.8, 0.3), np.exp(-0.8 * s - 0.3 * t)),
+        _mean("Theorem 2, E(S)", formulas.mean_of_s(THETA), s),
+        misprinted("Theorem 2, Var(S)", (s - s.mean()) ** 2, "The bracket has 2β, not 2.", "variance_of_s"),
+        _mean("Theorem 2, Cov(S, T)", formulas.covariance(THETA), (s - s.mean()) * (t - t.mean())),
+        *(
+            _mean(f"Theorem 4, survival at ({a}, {b})", formulas.survival(THETA, a, b), (s > a) & (t > b))
+            for a, b in ((0.3, 0.9), (0.5, 0.5), (0.9, 0.3))
+        ),
+        _mean("Corollary 5, P(S > 0.6)", formulas.survival_of_s(THETA, 0.6), s > 0.6),
+        misprinted("Corollary 5, P(T > 0.6)", t > 0.6, "The first numerator is β + pα − β′.", "survival_of_t", 0.6),
+        _mean(
+            "Theorem 6, survival at (0.3, 0.9) of pairs aged 0.4",
+            formulas.survival(THETA, 0.3, 0.9),
+            ((s > 0.7) & (t > 1.3))[np.minimum(s, t) > 0.4],
+        ),
+    )
+    note = f"Ours are from {len(s):,} simulated pairs. Each tolerance is {_ERRORS} Monte Carlo errors."
+    return Section("The distribution, against simulation", figures, (note,))
+
+
+def _distribution() -> Section:
+    pair, singular = PairDistribution(MODEL, THETA), THETA | {"alpha_prime": THETA["alpha"] + THETA["beta"]}
+    reason = "For s < t the exponent is −(α + β − β′)s − β′t. For s = t the factor is p(α + β)."
+    figures = [
+        _exact(
+            "Theorem 2, f*(0.8, 0.3)", formulas.laplace_transform(THETA, 0.8, 0.3), pair.laplace_transform(0.8, 0.3)
+        ),
+        _exact("Theorem 2, Cov(S, T)", formulas.covariance(THETA), pair.covariance()[0, 1]),
+        _exact("Theorem 4, survival at (0.9, 0.3)", formulas.survival(THETA, 0.9, 0.3), pair.survival(0.9, 0.3)),
+        _exact(
+            "(3.2), the same at α′ = α + β",
+            formulas.survival_at_singularity(singular, 0.9, 0.3),
+            PairDistribution(MODEL, singular).survival(0.9, 0.3),
+        ),
+    ]
+    for s, t in ((0.3, 0.9), (0.5, 0.5), (0.9, 0.3)):
+        printed, corrected = _both("density", THETA, s, t)
+        figures.append(_exact(f"Theorem 7, density at ({s}, {t})", printed, pair.density(s, t), corrected, reason))
+    return Section("The distribution, against the package's functions", tuple(figures))
+
+
+def _likelihood() -> Section:
+    complete = simulate(MODEL, THETA, {"units": _UNITS}, seed=1)
+    stopped = {life: np.minimum(complete[life], 0.6) for life in ("x", "y")}
+    stopped |= {f"{life}_failed": complete[life] <= 0.6 for life in ("x", "y")}
+    seen, cut = formulas.totals(complete), formulas.totals(stopped)
+    printed, corrected = _both("loglik", THETA, seen)
+    figures = [
+        _exact("log of (4.2)", printed, MODEL.loglik(THETA, complete), corrected, "The second factor is (βα′)^N2."),
+        _exact("log of (6.1)", formulas.loglik(THETA, cut), MODEL.loglik(THETA, stopped)),
+    ]
+    score, observed = pure.score(MODEL, THETA, complete), pure.observed_information(MODEL, THETA, complete)
+    printed, corrected = _both("score", THETA, seen)
+    figures += [
+        _exact(f"(4.4), {name}", printed[i], score[i], corrected[i], "The last equation has N3/p.")
+        for i, name in enumerate(NAMES)
+    ]
+    places = [(0, 1), *((i, i) for i in range(len(NAMES)))]
+    printed, corrected = _both("observed_information", THETA, seen)
+    figures += [
+        _exact(f"(5.3), entry ({i + 1}, {j + 1})", printed[i, j], observed[i, j], corrected[i, j], "It is N1/β′².")
+        for i, j in places
+    ]
+    printed, expected = formulas.expected_information(THETA), expected_information(MODEL, THETA, {"units": 1})
+    figures += [_exact(f"Σ⁻¹, entry ({i + 1}, {j + 1})", printed[i, j], expected[i, j]) for i, j in places]
+    explicit, climbed = formulas.estimates(seen), fit(MODEL, complete | {f"{v}_failed": 1 for v in ("x", "y")}).params
+    figures += [_exact(f"Theorem 8, {name}", explicit[name], climbed[name]) for name in NAMES]
+    (printed, corrected), climbed = _both("estimates", cut), fit(MODEL, stopped).params
+    figures += [
+        _exact(f"Theorem 15, {name}", printed[name], climbed[name], corrected[name], "The numerator is N1 + M1.")
+        for name in NAMES
+    ]
+    note = f"On {_UNITS} simulated pairs, complete or stopped at 0.6. Ours come from autodiff and Newton's method."
+    return Section("Likelihood and estimates", tuple(figures), (note,))
+
+
+def _sampling(data: dict[str, np.ndarray]) -> Section:
+    fits, seen = fit_many(MODEL, data, estimator="closed-form"), formulas.totals(data)
+    printed, corrected = _both("expected_counts", THETA, _UNITS)
+    reason = "E(N1) needs the factor q, and E(N3) is pN."
+    figures = [_mean(f"E(N{i + 1})", printed[i], seen[i], corrected[i], reason) for i in range(3)]
+    # Theorem 8's zeros count towards these means, so the samples are not only those with a full estimate.
+    for name, factor in (("alpha", _UNITS / (_UNITS - 1)), ("beta", _UNITS / (_UNITS - 1)), ("p", 1.0)):
+        figures.append(_mean(f"Theorem 9, {name}", factor * THETA[name], fits.params[name][seen.n3 < _UNITS]))
+    for name, count, label in (("alpha_prime", seen.n2, "N2"), ("beta_prime", seen.n1, "N1")):
+        figures.append(
+            _mean(f"Theorem 10, {name} given {label} = 7", 7 / 6 * THETA[name], fits.params[name][count == 7])
+        )
+    # From two events the unbiased estimate has infinite variance, and so no Monte Carlo error.
+    singles = seen.n1 + seen.n2
+    for name, enough in zip(NAMES, (singles > 0, singles > 0, seen.n2 > 2, seen.n1 > 2), strict=False):
+        figures.append(_mean(f"unbiased {name}", THETA[name], fits.details[f"unbiased_{name}"][enough]))
+
+    large = fit_many(MODEL, simulate(MODEL, THETA, {"units": _LARGE_UNITS}, 4000, seed=2), estimator="closed-form")
+    limits = np.diag(np.linalg.inv(formulas.expected_information(THETA)))
+    for limit, (name, draws) in zip(limits, large.params.items(), strict=True):
+        figures.append(_mean(f"Theorem 13, N × variance of {name}", limit, _LARGE_UNITS * (draws - draws.mean()) ** 2))
+    note = (
+        f"From {_REPLICATES:,} samples of {_UNITS}, and for Theorem 13 from {len(large):,} samples of "
+        f"{_LARGE_UNITS:,}. Each tolerance is {_ERRORS} Monte Carlo errors."
+    )
+    return Section("The estimates in repeated samples", tuple(figures), (note,))
