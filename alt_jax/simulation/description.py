@@ -58,7 +58,7 @@ def describe(specification: Specification, *, with_code: bool) -> Description:
         "fixed": {name: value.tolist() for name, value in procedure.estimators[0].held.items()},
         "intervals": list(procedure.intervals),
         "level": procedure.level,
-        "resamples": procedure.resamples,
+        "resamples": procedure.resamples if procedure.is_resampling else None,
         "targets": [_target(*pair) for pair in zip(procedure.labels, procedure.requests, strict=True)],
         "null": specification.null,
     }

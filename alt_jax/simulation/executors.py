@@ -41,7 +41,7 @@ class Parcel:
     @functools.cached_property
     def _packed(self) -> bytes:
         try:
-            import cloudpickle
+            import cloudpickle  # type: ignore[import-untyped]
         except ImportError:
             return pickle.dumps(self.content)
         return cloudpickle.dumps(self.content)

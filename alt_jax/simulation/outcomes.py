@@ -10,6 +10,7 @@ from alt_jax.inference import wald
 from alt_jax.inference.bootstrap import Resampling
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.intervals import interval_ends
+from alt_jax.models.base import LifeModel
 from alt_jax.models.sampling import simulate_batch
 from alt_jax.simulation.specification import RESAMPLING_METHODS, Procedure, Scenario, applies
 from alt_jax.tables.batch import Batch
@@ -38,7 +39,8 @@ class Span(NamedTuple):
 def check_samples(procedure: Procedure, scenario: Scenario) -> None:
     """Raise or warn, once and in the caller's thread, as `fit_many` would of these samples."""
     batch = simulate_batch(procedure.model, scenario.params, scenario.design, procedure.seed, np.arange(TRIAL_SIZE))
-    intake.stacked_data_sets(procedure.fit_model, as_table(batch.columns))
+    if isinstance(procedure.fit_model, LifeModel):
+        intake.stacked_data_sets(procedure.fit_model, as_table(batch.columns))
     for estimator in procedure.estimators:
         estimator.arrange(samples(procedure, scenario, np.arange(TRIAL_SIZE)))
 

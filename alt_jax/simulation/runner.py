@@ -16,7 +16,7 @@ from alt_jax.simulation.executors import Parcel
 from alt_jax.simulation.outcomes import Span
 from alt_jax.simulation.parts import Part
 from alt_jax.simulation.progress import Progress
-from alt_jax.simulation.specification import RESAMPLING_METHODS, Scenario, Specification
+from alt_jax.simulation.specification import Scenario, Specification
 from alt_jax.simulation.storage import Store
 from alt_jax.simulation.tallies import Findings, Questions, Tally, Total, tally
 
@@ -147,7 +147,7 @@ def _chunk_size(specification: Specification, scenario: int, *, remote: bool) ->
     rows, largest = _ROWS_REMOTELY if remote else _ROWS_LOCALLY, _LARGEST_CHUNK
     if jax.default_backend() != "cpu":
         rows, largest = _ROWS_ON_GPU, _LARGEST_GPU_CHUNK
-    if set(procedure.intervals) & set(RESAMPLING_METHODS):
+    if procedure.is_resampling:
         rows = min(rows, _RESAMPLED_ROWS // (procedure.resamples * len(procedure.requests)))
     return min(2 ** max((rows // units).bit_length() - 1, 0), largest)
 

@@ -3,7 +3,8 @@
 import itertools
 import math
 import numbers
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -48,6 +49,10 @@ class Procedure:
     @cached_property
     def labels(self) -> tuple[str, ...]:
         return tuple(map(_label, self.requests, self.targets))
+
+    @property
+    def is_resampling(self) -> bool:
+        return any(method in RESAMPLING_METHODS for method in self.intervals)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in self.__dict__.items() if name != "targets"}
@@ -112,6 +117,9 @@ def specify(
     names, methods = _names(estimators, "estimators"), _names(intervals, "intervals")
     if not names:
         raise ValueError("estimators must name at least one, such as 'ml'")
+    with _about("estimators"):
+        for name in names:
+            estimator_names.choose(fit_model, name)
     chosen = tuple(estimator_names.choose(fit_model, name, fixed=fixed) for name in names)
     for method in methods:
         if method not in interval_methods.METHODS:
@@ -123,15 +131,30 @@ def specify(
         raise ValueError(f"{resamples} resamples are too few for level {level}; use at least {2 / (1 - level):.0f}")
     requests = _requests(targets, fit_model, chosen[0].held)
     procedure = Procedure(model, fit_model, chosen, methods, requests, level, resamples, whole_number(seed, "seed", 0))
-    for label in procedure.labels:
-        if procedure.labels.count(label) > 1:
+    with _about("targets"):
+        labels = procedure.labels
+    for label in labels:
+        if labels.count(label) > 1:
             raise ValueError(f"targets has {label!r} twice; give a function a name, or a prediction a 'label'")
     given = list(design) if isinstance(design, list | tuple) else [design]
     if not given:
         raise ValueError("design is an empty list; give at least one")
     truths = _truths(model, truth, MOST_SCENARIOS // len(given))
-    designs = tuple(_design(model, fit_model, entry) for entry in given)
-    return Specification(procedure, truths, designs, _null(null, procedure.labels))
+    designs = []
+    for position, entry in enumerate(given):
+        with _about(f"design {position}" if len(given) > 1 else "design"):
+            designs.append(_design(model, fit_model, entry))
+    return Specification(procedure, truths, tuple(designs), _null(null, labels))
+
+
+@contextmanager
+def _about(argument: str) -> Iterator[None]:
+    """Say which of a study's many arguments an error is about."""
+    try:
+        yield
+    except ValueError as error:
+        error.args = (f"{argument}: {error}",)
+        raise
 
 
 def _names(given: Any, argument: str) -> tuple[str, ...]:
