@@ -140,8 +140,11 @@ def number_text(value: Any, digits: int = 4) -> str:
         text = f"{float(f'{number:.{digits}g}'):,.0f}"
     else:
         text = f"{number:.{digits}g}"
+        # Trailing zeros are digits like any other, unless the number is round.
+        if not math.isclose(float(text), number, rel_tol=1e-12):
+            text = f"{number:#.{digits}g}".rstrip(".")
         # A value just short of 1, as a reliability is, keeps the digits of its shortfall.
-        if 0.99 < number < 1:
+        if 0.999 < number < 1:
             text = f"{number:.{min(1 - math.floor(math.log10(1 - number)), 15)}f}"
     return text.replace("-", "−", text.startswith("-"))
 

@@ -19,7 +19,7 @@ from alt_jax.inference.profile import End
 from alt_jax.models.base import AcceleratedModel, BaseModel, LifeModel
 
 _USUAL_QUANTILES = (0.1, 0.5)
-_END_WORDS = {End.BOUND: "is the edge of the range", End.UNBOUNDED: "is unlimited", End.FAILED: "was not found"}
+_END_WORDS = {End.BOUND: "end is at the bound", End.UNBOUNDED: "end is unlimited", End.FAILED: "end was not found"}
 
 
 @dataclass(frozen=True)
@@ -73,7 +73,7 @@ class Summary:
         return f"{100 * self.request.level:g}% {self.method.replace('wald', 'Wald')}"
 
     def parameter_sheet(self) -> Sheet:
-        notes = {name: "fixed" for name in self.fit.fixed} | dict.fromkeys(self.fit.on_bound, "on its bound")
+        notes = dict.fromkeys(self.fit.fixed, "fixed") | dict.fromkeys(self.fit.on_bound, "on its bound")
         return self._sheet("Parameters", "parameter", self.params, notes)
 
     def prediction_sheet(self) -> Sheet:

@@ -1,0 +1,153 @@
+"""The HTML report of a fit: the answer, then warnings, plots and method."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+
+from alt_jax.display import Sheet
+from alt_jax.engine.status import Status
+from alt_jax.fitting.single import Fit
+from alt_jax.inference.bootstrap import DEFAULT_REPLICATES
+from alt_jax.models.base import BaseModel, LifeModel
+from alt_jax.report import fit_checks, fit_figures, fit_text
+from alt_jax.report.page import Card, Page, Path, check_destination, number_text
+from alt_jax.report.summary import Group, Request, Summary, collecting, settings_text, summarise
+from alt_jax.report.view import View, require_fit
+
+_TITLE = "Life test report"
+_MOST_CARDS = 4
+_MOST_GROUPS_IN_FULL = 12
+
+
+def report(
+    fit: Fit,
+    path: Path,
+    at: Mapping[str, float] | None = None,
+    *,
+    p: float | Sequence[float] = (),
+    time: float | Sequence[float] = (),
+    method: str | None = None,
+    level: float = 0.95,
+    replicates: int = DEFAULT_REPLICATES,
+    seed: int = 0,
+    title: str = _TITLE,
+) -> None:
+    """Write one self-contained HTML file, with predictions at the stresses of use `at`.
+
+    `p` gives the quantiles to predict, and `time` the times at which to predict reliability. `method`, `level`,
+    `replicates` and `seed` are those of `fit.interval`.
+    """
+    check_destination(path)
+    use = {name: value for name, value in View(fit).checked(at).items() if name in at} if at else {}
+    request = Request(use, np.ravel(p).tolist(), np.ravel(time).tolist(), method, level, replicates, seed)
+    page = Page(title, fit_text.model_title(require_fit(fit).model))
+    _add_fit(page, summarise(fit, request), 2, in_full=True)
+    page.write(path)
+
+
+def write_groups(model: BaseModel, groups: list[Group], path: Path, source: str) -> None:
+    """A single group with no labels is a whole file."""
+    page = Page(_TITLE, f"{source} · {fit_text.model_title(model)}")
+    is_split = bool(groups[0].labels)
+    if is_split:
+        _add_overview(page, groups)
+    for index, (labels, outcome) in enumerate(groups):
+        if is_split:
+            page.heading(settings_text(labels))
+        if isinstance(outcome, str):
+            page.warnings([f"this group was not fitted: {outcome}"])
+        else:
+            _add_fit(page, outcome, 3 if is_split else 2, in_full=index < _MOST_GROUPS_IN_FULL)
+    page.write(path)
+
+
+def _add_overview(page: Page, groups: list[Group]) -> None:
+    page.heading("Answer for each group")
+    summaries = [outcome for _, outcome in groups if isinstance(outcome, Summary) and outcome.fit.ok]
+    rows: list[list[Any]] = []
+    for labels, outcome in groups:
+        if isinstance(outcome, str) or not outcome.fit.ok:
+            status = Status.INVALID_DATA if isinstance(outcome, str) else outcome.fit.status
+            rows.append([*labels.values(), status, "", np.nan, np.nan, np.nan])
+            continue
+        for entry in [entry.interval for entry in outcome.predictions] or outcome.params:
+            rows.append([*labels.values(), outcome.fit.status, entry.label, entry.estimate, entry.lower, entry.upper])
+    first = summaries[0] if summaries else None
+    title = (first.prediction_sheet() if first.predictions else first.parameter_sheet()).title if first else "Statuses"
+    notes = ["Each group was fitted apart. Its own warnings are in its section below."]
+    if len(groups) > _MOST_GROUPS_IN_FULL:
+        notes.append(f"Only the first {_MOST_GROUPS_IN_FULL} groups have plots and tests of the model.")
+    page.table(Sheet(title, [*groups[0].labels, "status", "quantity", "estimate", "lower", "upper"], rows, notes))
+
+
+def _add_fit(page: Page, summary: Summary, level: int, *, in_full: bool) -> None:
+    fit, warnings = summary.fit, fit_text.warnings_of(summary)
+    with collecting(warnings):
+        checks = fit_checks.check(summary) if in_full else fit_checks.Checks([], [])
+    warnings += checks.warnings
+
+    page.heading("Answer", level)
+    _add_answer(page, summary, len(warnings))
+    if warnings or fit.ok:
+        page.heading("Warnings", level)
+        page.warnings(warnings)
+    if fit.ok and not warnings:
+        page.paragraph("None.")
+    if in_full:
+        _add_plots(page, summary, level)
+    if checks.sheets:
+        page.heading("Checks", level)
+        for sheet in checks.sheets:
+            page.table(sheet)
+    page.heading("Method", level)
+    page.paragraph(fit_text.model_paragraph(fit.model))
+    page.paragraph(fit_text.estimation_paragraph(summary))
+    page.table(summary.detail_sheet())
+    if isinstance(fit.model, LifeModel):
+        page.table(fit_checks.data_sheet(fit))
+
+
+def _add_answer(page: Page, summary: Summary, warnings: int) -> None:
+    if not summary.fit.ok:
+        page.cards([Card("Status", "No estimate", str(summary.fit.status))])
+        page.paragraph(fit_text.opening(summary))
+        return
+    page.paragraph(fit_text.opening(summary))
+    entries = [entry.interval for entry in summary.predictions] or [entry for entry in summary.params if entry.se != 0]
+    percent = f"{100 * summary.request.level:g}%"
+    page.cards(
+        [
+            Card(entry.label, number_text(entry.estimate), f"{percent}: {' to '.join(map(number_text, entry))}")
+            if np.isfinite(entry.estimate) and not np.isnan([*entry]).any()
+            else Card(entry.label, number_text(entry.estimate), "no interval")
+            for entry in entries[:_MOST_CARDS]
+        ]
+    )
+    caution = f" Read the {'warning' if warnings == 1 else 'warnings'} below before using these figures."
+    page.paragraph(fit_text.reading(summary) + (caution if warnings else ""))
+    page.table(summary.prediction_sheet())
+    page.table(summary.parameter_sheet())
+
+
+def _add_plots(page: Page, summary: Summary, level: int) -> None:
+    lives, profiles = list(fit_figures.life_plots(summary)), fit_figures.profile_plots(summary)
+    if lives or profiles:
+        page.heading("Plots", level)
+    for plot in lives:
+        _add_plot(page, plot)
+    if profiles:
+        page.paragraph(
+            "Each profile below shows how well the data support each value of one quantity. Its interval is where "
+            "the solid curve lies above the level line. A Wald interval would use a broken curve in its place."
+        )
+    for plot in profiles:
+        _add_plot(page, plot)
+
+
+def _add_plot(page: Page, plot: fit_figures.Plot) -> None:
+    try:
+        page.figure(lambda ax: plot.draw(ax=ax), plot.caption, wide=plot.wide)
+    except ValueError as reason:
+        # The answer stands without this plot.
+        page.paragraph(f"{plot.caption.split('. ')[0].rstrip('.')}: not drawn, because {reason}.")
