@@ -2,6 +2,8 @@
 
 from alt_jax.models.base import LifeModel
 from alt_jax.models.block_basu import BlockBasu
+from alt_jax.models.hougaard import Hougaard
+from alt_jax.models.hougaard_series import HougaardSeries
 from alt_jax.models.linear_exponential import LinearExponential
 from alt_jax.models.location_scale import Exponential, Loglogistic, Lognormal, Weibull
 from alt_jax.models.marshall_olkin import MarshallOlkin
@@ -17,6 +19,8 @@ _BUILT_IN: list[type[LifeModel]] = [
     MarshallOlkin,
     Freund,
     ToschHolmes,
+    Hougaard,
+    HougaardSeries,
 ]
 
 MODELS = {model.name: model for model in _BUILT_IN}
