@@ -10,6 +10,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from alt_jax.engine import programs
 from alt_jax.engine.check_arguments import Form
 from alt_jax.engine.likelihood import Likelihood
 
@@ -42,7 +43,16 @@ def _stretched(function: Callable[..., Any], order: int, flat: Array, stretch: A
     return derivative(jnp.zeros_like(flat))
 
 
-_stretched_for_model = jax.jit(_stretched, static_argnums=(0, 1))
+def jit_for_few_calls(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
+    """`jax.jit` without optimisation, which for third derivatives costs far more than a few calls save."""
+    platform = jax.default_backend()
+    tuning = programs.compiler_options(platform) | ({"xla_backend_optimization_level": 0} if platform == "cpu" else {})
+    return jax.jit(function, compiler_options=tuning, **options)
+
+
+@functools.cache
+def _stretched_for_model() -> Callable[..., Any]:
+    return jit_for_few_calls(_stretched, static_argnums=(0, 1))
 
 
 class Autodiff:
@@ -53,7 +63,7 @@ class Autodiff:
         self.uses_float32 = False
         if isinstance(loglik, Likelihood):
             self._data = loglik.arrays(data)
-            self._run = functools.partial(_stretched_for_model, _OfModel(loglik, form))
+            self._run = functools.partial(_stretched_for_model(), _OfModel(loglik, form))
             self.uses_float32 = _has_float32(jax.make_jaxpr(_OfModel(loglik, form))(centre, self._data))
             return
 
@@ -61,7 +71,7 @@ class Autodiff:
             return loglik(form.argument(flat)) if data is None else loglik(form.argument(flat), data)
 
         # Compiled afresh for each check, since a function may read globals that have changed.
-        self._data, self._run = {}, jax.jit(functools.partial(_stretched, function), static_argnums=0)
+        self._data, self._run = {}, jit_for_few_calls(functools.partial(_stretched, function), static_argnums=0)
         try:
             self.uses_float32 = _has_float32(jax.make_jaxpr(function)(centre, None))
         except _NEEDS_VALUES:

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from alt_jax.engine import pure
+from alt_jax.engine.check_autodiff import jit_for_few_calls
 from alt_jax.engine.checker import check_derivatives
 from alt_jax.inference.information import expected_information
 from alt_jax.papers.achcar import formulas, log_scale, misprints, printed
@@ -37,6 +38,11 @@ _SLIPS = {
     ("Θ1", "Θ1", "Θ1"): "The appendix has 2·exp(Θ1) for 2·exp(2Θ1).",
     ("Θ2", "Θ3", "Θ3"): "The appendix has n for r in the second term.",
 }
+
+
+def _once(function: Callable[..., Any], model: Any, params: dict[str, Any], data: Any) -> np.ndarray:
+    """A function of the pure layer, compiled for a single call."""
+    return np.asarray(jit_for_few_calls(lambda params: function(model, params, data))(params))
 
 
 def _formula(label: str, as_printed: Any, ours: Any, corrected: Any = None, why: str = "") -> Figure:
@@ -81,7 +87,7 @@ def checked_formulas(example: Example) -> Section:
 
 
 def other_formulas(example: Example) -> Section:
-    s, loglik = example.summary, MODEL.loglik(HIS_PARAMS, example.data)
+    s, loglik = example.summary, _once(type(MODEL).loglik, MODEL, HIS_PARAMS, example.data)
     right = formulas.loglik(HIS_PSI, s)
     figures = [
         _formula("correlation (2)", formulas.correlation(HIS_PSI), MODEL.correlation(HIS_PARAMS)),
@@ -90,7 +96,7 @@ def other_formulas(example: Example) -> Section:
     for equation, value in misprints.logliks(HIS_PSI, s).items():
         why = "The powers of the rates are garbled. They should be those of (8)."
         figures.append(_formula(f"log-likelihood in {equation}", value, loglik, right, why))
-    ours = np.asarray(expected_information(MODEL, HIS_PARAMS, {"V": s.stress, "units": s.units}))
+    ours = _once(expected_information, MODEL, HIS_PARAMS, {"V": s.stress, "units": s.units})
     as_printed, corrected = (module.expected_information(HIS_PSI, s.n) for module in (misprints, formulas))
     why = f"The last term should be −1/c12². As printed, the determinant is {formulas.determinant(as_printed):.3g}."
     for i, j in itertools.combinations_with_replacement(range(P), 2):
@@ -127,7 +133,7 @@ def _matrix(
 
 def information(example: Example) -> Section:
     matrices = [
-        np.asarray(pure.observed_information(MODEL, HIS_PARAMS, example.data)),
+        _once(pure.observed_information, MODEL, HIS_PARAMS, example.data),
         *(formulas.observed_information(HIS_PSI, summary) for summary in (example.summary, HIS_SUMMARY)),
     ]
     figures = _matrix("I", NAMES, printed.INFORMATION, matrices)
@@ -137,7 +143,7 @@ def information(example: Example) -> Section:
 
 def log_information(example: Example) -> Section:
     matrices = [
-        np.asarray(pure.observed_information(LOG_MODEL, HIS_LOG_PARAMS, example.data)),
+        _once(pure.observed_information, LOG_MODEL, HIS_LOG_PARAMS, example.data),
         *(-log_scale.hessian(HIS_THETA, summary) for summary in (example.summary, HIS_SUMMARY)),
     ]
     figures = _matrix("I", LOG_NAMES, printed.LOG_INFORMATION, matrices)
@@ -151,7 +157,7 @@ def log_information(example: Example) -> Section:
 def _third(
     names: Sequence[str],
     column: int,
-    ours: Any,
+    ours: np.ndarray,
     by_hand: Callable[[formulas.Summary], np.ndarray],
     example: Example,
     slips: dict[str, dict[str, Any]],
@@ -161,18 +167,18 @@ def _third(
         index = tuple("123P".index(letter) for letter in row[0])
         evidence = {"exact": exact[index], "his": his[index], "why": FROM_TABLE_3} | slips.get(row[0], {})
         label = f"∂³[{', '.join(names[i] for i in index)}]"
-        figures.append(compared(label, row[column], np.asarray(ours)[index], **evidence))
+        figures.append(compared(label, row[column], ours[index], **evidence))
     return tuple(figures)
 
 
 def third(example: Example) -> Section:
-    ours = pure.third_derivatives(MODEL, HIS_PARAMS, example.data)
+    ours = _once(pure.third_derivatives, MODEL, HIS_PARAMS, example.data)
     figures = _third(NAMES, 1, ours, partial(formulas.third_derivatives, HIS_PSI), example, {})
     return Section("Third derivatives in (c1, c2, c3, P)", figures, (_AT_HIS_ESTIMATE,))
 
 
 def log_third(example: Example) -> Section:
-    ours = pure.third_derivatives(LOG_MODEL, HIS_LOG_PARAMS, example.data)
+    ours = _once(pure.third_derivatives, LOG_MODEL, HIS_LOG_PARAMS, example.data)
     slips: dict[str, dict[str, Any]] = {
         "333": {"meant": "-22.53"},
         "332": {
