@@ -51,15 +51,17 @@ def colour(index: int) -> str:
     return COLOURS[index % len(COLOURS)]
 
 
-def legend_beside(ax: Axes, title: str = "") -> None:
+def legend(ax: Axes, title: str = "", **options: Any) -> None:
     if ax.get_legend_handles_labels()[0]:
-        place: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1.01, 1), "borderaxespad": 0}
-        ax.legend(title=plain(title), fontsize="small", title_fontsize="small", frameon=False, **place)
+        ax.legend(title=plain(title), fontsize="small", title_fontsize="small", frameon=False, **options)
+
+
+def legend_beside(ax: Axes, title: str = "") -> None:
+    legend(ax, title, loc="upper left", bbox_to_anchor=(1.01, 1), borderaxespad=0)
 
 
 def legend_above(ax: Axes) -> None:
-    place: dict[str, Any] = {"loc": "lower right", "bbox_to_anchor": (1, 1), "borderaxespad": 0}
-    ax.legend(fontsize="small", frameon=False, ncols=3, columnspacing=0.9, handletextpad=0.4, **place)
+    legend(ax, loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, ncols=3, columnspacing=0.9, handletextpad=0.4)
 
 
 def note(ax: Axes, text: str) -> None:
@@ -67,7 +69,7 @@ def note(ax: Axes, text: str) -> None:
 
 
 def label_log_axis(axis: Axis) -> None:
-    """Plain numbers, as many as the range has room for. Call it once everything is drawn."""
+    """Plain numbers unless they are long, as many as there is room for. Call it once everything is drawn."""
     low, high = axis.get_view_interval()
     decades = np.log10(high) - np.log10(low)
     room = int(np.clip(axis.get_tick_space() * 0.7, 4, 9))
@@ -77,6 +79,8 @@ def label_log_axis(axis: Axis) -> None:
         steps = (1.0, 2.0, 5.0) if 3 * decades < room else (1.0, 3.0) if 2 * decades < room else (1.0,)
         axis.set_major_locator(ticker.LogLocator(subs=steps, numticks=room))
     axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number_text(value, 6 if decades < 1 else 3)))
+    if decades >= 1 and (high > 3e6 or low < 1e-5):
+        axis.set_major_formatter(ticker.LogFormatterSciNotation(minor_thresholds=(np.inf, np.inf)))
     axis.set_minor_formatter(ticker.NullFormatter())
 
 
@@ -150,14 +154,23 @@ def mark_lives(
             ax.plot(np.tile(places, 2), np.append(heights, height(upper)), "_", color=tint)
             heights = height(np.sqrt(lower) * np.sqrt(upper))
         else:
-            ax.plot(places, heights, color=tint, **_mark(kind))
+            crowded = {"markersize": 3, "alpha": 0.35, "markeredgewidth": 0.6} if len(places) > 150 else {}
+            ax.plot(places, heights, color=tint, **_mark(kind) | crowded)
         units = np.bincount(which.ravel(), lives.units[chosen])
-        several = np.flatnonzero(units > 1)
-        if kind != "failed" and not drawn[kind] and len(several) <= _MOST_COUNTS:
-            for k in several:
-                place, text = (places[k], heights[k]), f"×{units[k]:,.0f}"
-                ax.annotate(text, place, (6, 0), textcoords="offset points", va="center", size="x-small", color=tint)
+        if kind != "failed" and not drawn[kind]:
+            _show_counts(ax, places, heights, units, tint, 1 if kind == "still running" else -1)
     return drawn
+
+
+def _show_counts(ax: Axes, x: np.ndarray, y: np.ndarray, units: np.ndarray, tint: str, side: int) -> None:
+    several = np.flatnonzero(units > 1)
+    if len(several) > _MOST_COUNTS:
+        return
+    for order, k in enumerate(several):
+        # Censoring times at one level may be close together, so their counts take turns at the two sides.
+        turn = side * (-1) ** int(np.sum(x[several[:order]] == x[k])) if side > 0 else side
+        style: dict[str, Any] = {"ha": "left" if turn > 0 else "right", "va": "center", "size": "x-small"}
+        ax.annotate(f"×{units[k]:,.0f}", (x[k], y[k]), (6 * turn, 0), textcoords="offset points", color=tint, **style)
 
 
 def _mark(kind: str) -> dict[str, Any]:

@@ -1,6 +1,6 @@
 """The tables by which a reader judges a fit: the data by level, tests of the model, and curvature."""
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -59,7 +59,9 @@ def _level_tests(fit: Fit) -> Checks:
             "Look for a change in the way that units fail",
         ),
     }
-    rows, notes, warnings = [], [], []
+    rows: list[tuple[Any, ...]] = []
+    notes: list[str] = []
+    warnings = []
     for claim, (run, doubt) in tests.items():
         try:
             test = run()

@@ -31,7 +31,7 @@ def life_plots(summary: Summary) -> Iterator[Plot]:
     method = summary.method if summary.method in ("profile", "wald") else None
     share = None if model.is_paired or not request.quantiles else request.quantiles[0]
     for column in model.stress_columns if fit.ok else ():
-        options = {"stress": column, "p": share, "method": method, "level": request.level}
+        options: dict[str, Any] = {"stress": column, "p": share, "method": method, "level": request.level}
         reach = ", carried on to the level of use" if request.at else ""
         caption = f"Life against {column}{reach}. The band joins the confidence intervals at each stress."
         yield Plot(partial(life_stress, fit, request.at, **options), caption)

@@ -8,8 +8,10 @@ from alt_jax.report.fit_report import report
 from alt_jax.report.likelihood_plots import posterior, profile
 from alt_jax.report.probability_plots import probability, residuals
 from alt_jax.report.stress_plots import life_stress, pairs
+from alt_jax.report.study_plots import coverage, sampling_distribution
 
 __all__ = [
+    "coverage",
     "life_stress",
     "pairs",
     "posterior",
@@ -17,4 +19,5 @@ __all__ = [
     "profile",
     "report",
     "residuals",
+    "sampling_distribution",
 ]

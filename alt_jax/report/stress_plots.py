@@ -6,18 +6,22 @@ from typing import Any
 import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
-from matplotlib.transforms import offset_copy
+from matplotlib.transforms import ScaledTranslation
 
+from alt_jax.fitting.interval_results import Prediction
 from alt_jax.fitting.single import Fit
 from alt_jax.inference.intervals import choose_method
 from alt_jax.models.base import AcceleratedModel
 from alt_jax.models.stress import RELATIONS, Relation
 from alt_jax.report import axes
+from alt_jax.report.empirical import Lives
 from alt_jax.report.page import number_text
 from alt_jax.report.summary import collecting, settings_text
 from alt_jax.report.view import MOST_LEVELS, View
 
 _BAND_POINTS = 17
+_GUIDES = {0.5: "--", 0.9: ":"}
+_FARTHEST_END = 1e3
 # Each point of a profile band costs about ten fits.
 _MOST_ROWS_TO_PROFILE = 20_000
 
@@ -64,7 +68,9 @@ class _StressAxis:
         for value in values[1:] if len(values) <= MOST_LEVELS + 1 else ():
             if np.diff(scale.transform(np.array([ticks[-1], value])))[0] > (high - low) / 20:
                 ticks.append(value)
-        ax.xaxis.set_major_locator(ticker.FixedLocator(ticks) if len(ticks) > 1 else ticker.MaxNLocator(7))
+        ax.xaxis.set_major_locator(
+            ticker.FixedLocator(ticks) if len(ticks) > 1 else ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
+        )
         ax.xaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number_text(value, 6)))
         ax.xaxis.set_minor_locator(ticker.NullLocator())
         return grid
@@ -112,38 +118,26 @@ def life_stress(
     grid = axis.span(ax, np.union1d(tested, [held[column]]))
     grid = np.union1d(grid, [held[column]])
     grid = grid[np.argsort(axis.place(grid))]
-    x, kinds = axis.place(grid), {}
     quantity: dict[str, Any] = {"quantity": "quantile", "p": 0.1 if p is None else p}
     if p is None and (model.is_paired or not is_log):
         quantity = {"quantity": "mean"}
-    for index, view in enumerate(views):
-        tint = axes.colour(3 * index)
-        # Where a line has no interval, the band has a gap. That needs no warning at every point.
-        with collecting([]):
-            band = fit.predict(**quantity, at=others | {column: grid}, of=view.of, method=method, level=level)
-        lower, upper = (np.where(np.isfinite(end) & (end > 0), end, np.nan) for end in (band.lower, band.upper))
+    # Where there is no interval the band has a gap, which needs no warning at every point.
+    with collecting([]):
+        along = others | {column: grid}
+        bands = [fit.predict(**quantity, at=along, of=view.of, method=method, level=level) for view in views]
+
+    x, tints = axis.place(grid), [axes.colour(0), axes.colour(3)][: len(views)]
+    for band, tint in zip(bands, tints, strict=True):
         name = f"{band.intervals[0].label}, {100 * level:g}% {method.replace('wald', 'Wald')} band"
-        ax.fill_between(x, lower, upper, color=tint, alpha=0.15, linewidth=0)
-        ax.plot(x, band.estimate, color=tint, linewidth=1.8, label=name)
-        if at:
-            k = int(np.flatnonzero(grid == held[column])[0])
-            _mark_use(ax, x[k], band.estimate[k], lower[k], upper[k], tint)
-        if not model.is_paired:
-            for share, style in ((0.5, "--"), (0.9, ":")):
-                if share != p:
-                    lives = view.quantile(share, others | {column: grid})
-                    ax.plot(x, lives, style, color=axes.GREY, linewidth=1, label=f"B{100 * share:g}")
-        moved, drawn = view.moved(others | {column: tested}), len(ax.lines)
-        kinds |= axes.mark_lives(ax, axis.place(tested), moved, tint if model.is_paired else axes.INK)
-        # The two lives of a pair stand a little apart, so that neither hides the other.
-        for line in ax.lines[drawn:] if len(views) > 1 else ():
-            line.set_transform(offset_copy(ax.transData, ax.figure, x=6 * index - 3, units="points"))
-    if at:
-        ax.axvline(
-            float(axis.place(held[column])), color=axes.GREY, linewidth=0.8, linestyle="-.", label="use", zorder=1
-        )
-    axes.explain_marks(ax, kinds, axes.GREY if model.is_paired else axes.INK)
-    ax.margins(x=0.07)
+        ax.plot(x, band.estimate, color=tint, linewidth=1.8, label=name, zorder=3)
+    for share, style in () if model.is_paired else _GUIDES.items():
+        if share != p:
+            ax.plot(x, views[0].quantile(share, along), style, color=axes.GREY, linewidth=1, label=f"B{100 * share:g}")
+    _mark_data(ax, axis.place(tested), [view.moved(others | {column: tested}) for view in views], tints)
+    use = int(np.flatnonzero(grid == held[column])[0]) if at else None
+    if use is not None:
+        ax.axvline(x[use], color=axes.GREY, linewidth=0.8, linestyle="-.", label="use", zorder=1)
+    _shade(ax, x, bands, tints, use)
     ax.set_ylabel("Life")
     (axes.label_log_axis if is_log else axes.label_linear_axis)(ax.yaxis)
     if others:
@@ -152,13 +146,40 @@ def life_stress(
     return ax
 
 
-def _mark_use(ax: Axes, x: float, estimate: float, lower: float, upper: float, tint: str) -> None:
-    if np.isfinite(estimate):
-        ax.plot([x, x], [lower, upper], "_-", color=tint, linewidth=1.8, markersize=9, markeredgewidth=1.8)
-        ax.plot(x, estimate, "D", color=tint, markersize=6, markeredgecolor="white", zorder=4)
+def _mark_data(ax: Axes, x: np.ndarray, lives: list[Lives], tints: list[str]) -> None:
+    if len(lives) == 1:
+        axes.explain_marks(ax, axes.mark_lives(ax, x, lives[0], axes.INK), axes.INK)
+        return
+    kinds: dict[str, bool] = {}
+    for each, tint, points in zip(lives, tints, (-3, 3), strict=True):
+        drawn = len(ax.lines)
+        kinds |= axes.mark_lives(ax, x, each, tint)
+        # The two lives of a pair stand a little apart, so that neither hides the other.
+        for line in ax.lines[drawn:]:
+            line.set_transform(ax.transData + ScaledTranslation(points / 72, 0, ax.figure.dpi_scale_trans))
+    axes.explain_marks(ax, kinds)
+
+
+def _shade(ax: Axes, x: np.ndarray, bands: list[Prediction], tints: list[str], use: int | None) -> None:
+    """An end that is unlimited, or very far off, runs past the edge of the axes and does not stretch them."""
+    for band in bands:
+        for end in (band.lower, band.upper):
+            near = (end > band.estimate / _FARTHEST_END) & (end < band.estimate * _FARTHEST_END)
+            ax.update_datalim(np.column_stack([x, end])[near])
+    ax.margins(x=0.07)
+    low, high = ax.set_ylim(ax.get_ylim())
+    for band, tint in zip(bands, tints, strict=True):
+        lower, upper = np.clip([band.lower, band.upper], max(low / 10, 0), high * 10)
+        ax.fill_between(x, lower, upper, color=tint, alpha=0.15, linewidth=0)
+        if use is None or not np.isfinite(band.estimate[use]):
+            continue
+        point = (x[use], band.estimate[use])
+        ax.plot(x[[use, use]], [lower[use], upper[use]], "_-", color=tint, lw=1.8, markersize=9, markeredgewidth=1.8)
+        ax.plot(*point, "D", color=tint, markersize=6, markeredgecolor="white", zorder=4)
+        side = 1 if use < len(x) / 2 else -1
         box = {"boxstyle": "round,pad=0.2", "facecolor": "white", "edgecolor": "none", "alpha": 0.85}
-        text = number_text(estimate)
-        ax.annotate(text, (x, estimate), (9, 3), textcoords="offset points", color=tint, weight="bold", bbox=box)
+        style: dict[str, Any] = {"ha": "left" if side > 0 else "right", "color": tint, "weight": "bold", "bbox": box}
+        ax.annotate(number_text(point[1]), point, (9 * side, 5), textcoords="offset points", zorder=5, **style)
 
 
 def pairs(fit: Fit, *, ax: Axes | None = None) -> Axes:

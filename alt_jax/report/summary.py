@@ -46,7 +46,9 @@ class Request:
         quantities += [{"quantity": "mean"}]
         quantities += [{"quantity": "reliability", "time": time} for time in dict.fromkeys(self.times)]
         lives = life.lives if life.is_paired else life.lives[:1]
-        wanted = [quantity | {"of": of, "at": dict(self.at)} for quantity in quantities for of in lives]
+        wanted: list[dict[str, Any]] = [
+            quantity | {"of": of, "at": dict(self.at)} for quantity in quantities for of in lives
+        ]
         for arguments in wanted:
             targets.prediction(life, **arguments)
         return wanted
@@ -131,7 +133,7 @@ def collecting(messages: list[str]) -> Iterator[None]:
 
         warnings.simplefilter("always", DataWarning)
         warnings.simplefilter("always", FitWarning)
-        warnings.showwarning = collect  # type: ignore[assignment]
+        warnings.showwarning = collect
         yield
 
 
