@@ -41,12 +41,12 @@ class Comparison:
         return bool(np.all(np.abs(self.given + self.exact) <= self.allowed + _NEARLY * np.abs(self.exact)))
 
     def point_to_show(self, index: Index) -> int:
-        """The user's own point if it shows the fault well, and otherwise the one that shows it best."""
+        """The first that shows the fault well. The user's own point comes first."""
         given, exact, wrong = (array[:, *index] for array in (self.given, self.exact, self.wrong))
         if not np.isfinite(given).all():
             return int(np.argmin(np.isfinite(given)))
         share = np.where(wrong, np.abs(given - exact) / (np.abs(given) + np.abs(exact)), 0.0)
-        return 0 if share[0] >= 0.01 * share.max() else int(np.argmax(share))
+        return int(np.argmax(share >= 0.01 * share.max()))
 
     def diagnose(self, index: Index, sign: float) -> tuple[str, str]:
         """The kind of fault, and the same in words. The user's function is `sign` times the derivative."""

@@ -111,6 +111,12 @@ def test_an_entry_that_should_be_zero():
     assert found(report) == [(3, (0, 0, 0), "value")] and "should be zero" in str(report)
 
 
+def test_mirrored_entries_share_a_row():
+    report = check(hessian=lambda theta: hessian(theta) * [[1, 0.3], [0.3, 1]])
+    assert found(report) == [(2, (0, 1), "factor"), (2, (1, 0), "factor")]
+    assert len(str(report).splitlines()) == 3
+
+
 def test_swapped_indices():
     report = check(score=lambda theta: score(theta)[::-1], hessian=lambda theta: hessian(theta)[::-1, ::-1])
     assert found(report) == [(1, (0,), "swapped"), (1, (1,), "swapped"), (2, (0, 0), "swapped"), (2, (1, 1), "swapped")]
