@@ -85,13 +85,12 @@ def _climb_once(evaluate: Callable[[Vector], Point], start: Vector, box: Box, me
         accepted = _is_finite(trial) & (gain >= _SUFFICIENT_GAIN * last.gain - rounding)
         point = vectors.choose(accepted, trial, state.point)
         local = steps.analyse(point, box)
-        found, memory = verdict.judge(point, local, state.memory, box, accepted, accepted & last.full_step)
+        iterations, full_step = state.iterations + 1, accepted & last.full_step
+        found, memory = verdict.judge(
+            point, local, state.memory, box, accepted, full_step, iterations >= MOST_ITERATIONS
+        )
         proposal = method.propose(point, local, box, last, gain, accepted)
-
-        iterations = state.iterations + 1
-        spent = (found.status == UNDECIDED) & (iterations >= MOST_ITERATIONS)
-        status = jnp.where(spent, Status.ITERATION_LIMIT.code, found.status)
-        status = jnp.where(point.value > -jnp.inf, status, Status.INVALID_DATA.code)
+        status = jnp.where(point.value > -jnp.inf, found.status, Status.INVALID_DATA.code)
         return _State(point, proposal, memory, found._replace(status=status), iterations)
 
     zeros = each(jnp.zeros_like, start)
@@ -123,4 +122,7 @@ def _conclude(state: _State, box: Box) -> Summit:
     status = jnp.where(converged & resting, Status.BOUNDARY.code, status)
     held = box.or_fixed(on_bound)
     factor = linalg.factor(linalg.without(point.information, held))
+    # A fit that stalls may stop just after a refused step, with no change in the pivots to mark the loose one.
+    unknown = ~converged & ~vectors.any_of(unsettled)
+    unsettled = each(lambda loose: (loose | unknown) & ~converged, unsettled)
     return Summit(x, point.value, status, jnp.maximum(state.iterations, 0), factor, held, unsettled, unbounded)

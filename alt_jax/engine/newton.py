@@ -11,7 +11,6 @@ from alt_jax.engine.objective import Box, Point
 from alt_jax.engine.steps import Local
 from alt_jax.engine.vectors import Vector, each
 
-_STALLED = 1e-4
 _DEEP = 1e6
 
 
@@ -27,7 +26,7 @@ class Newton:
         cut = last.gain / (2 * last.gain - gain)
         cut = jnp.where(cut > 0.1, jnp.minimum(cut, 0.5), 0.1)
 
-        at_saddle = local.curves_up & (local.decrement < _STALLED)
+        at_saddle = steps.is_saddle(local)
         uphill = vectors.dot(local.gradient, local.step) >= 0
 
         def detour() -> Vector:

@@ -63,15 +63,17 @@ class Box:
     def or_fixed(self, mask: Vector) -> Vector:
         return each(lambda on, fixed: on | fixed if np.any(fixed) else on, mask, self.fixed)
 
+    def reaches(self, x: Vector) -> Vector:
+        """The longest move worth trying in each coordinate. Far from the top, a quadratic can suggest any."""
+
+        def longest(x: Any, logged: Any) -> Any:
+            return _LOG_REACH if np.all(logged) else jnp.where(logged, _LOG_REACH, _LINEAR_REACH * (1 + jnp.abs(x)))
+
+        return each(longest, x, self.logged)
+
     def reach(self, x: Vector, step: Vector) -> Array:
-        """The largest multiple of a step worth trying. Far from the top, a quadratic can suggest any length."""
-
-        def stretch(x: Any, step: Any, logged: Any) -> Any:
-            if np.all(logged):
-                return jnp.abs(step) * (1 / _LOG_REACH)
-            return jnp.abs(step) / jnp.where(logged, _LOG_REACH, _LINEAR_REACH * (1 + jnp.abs(x)))
-
-        return 1 / vectors.largest(each(stretch, x, step, self.logged))
+        """The largest multiple of a step that is within reach."""
+        return 1 / vectors.largest(each(lambda move, longest: jnp.abs(move) / longest, step, self.reaches(x)))
 
     def _where_bounded(self, test: Callable[..., Any], *inputs: Vector) -> Vector:
         return each(lambda *blocks: _has_bound(*blocks[-2:]) and test(*blocks), *inputs, self.lower, self.upper)

@@ -1,8 +1,10 @@
 """Newton's step inside a box."""
 
-from typing import NamedTuple
+import operator
+from typing import Any, NamedTuple
 
 import jax.numpy as jnp
+import numpy as np
 from jax import Array, lax
 
 from alt_jax.engine import linalg, vectors
@@ -15,12 +17,15 @@ from alt_jax.engine.vectors import Vector, each, masked
 _LEAST_PUSH = 1e-12
 # Pivots this far below zero, beside the diagonal, are true upward curvature and not rounding.
 _UPWARD = 1e-7
+_ROUNDING = 1e-15
 
 
 class Local(NamedTuple):
     """The quadratic model at a point, on the coordinates that are free to move."""
 
     held: Vector
+    inert: Vector
+    """Logarithms on which the likelihood depends only through rounding. They are among the held."""
     gradient: Vector
     information: Matrix
     factor: Factor
@@ -32,14 +37,22 @@ class Local(NamedTuple):
 
 def analyse(point: Point, box: Box) -> Local:
     least = each(lambda entry: _LEAST_PUSH * jnp.abs(entry), linalg.diagonal(point.information))
-    held = box.or_fixed(box.pressing(point.x, point.gradient, least))
+    rounding = _ROUNDING * (1 + jnp.abs(point.value))
+
+    def is_inert(slope: Array, entry: Array, can_be: Any) -> Any:
+        return bool(np.any(can_be)) and can_be & (jnp.abs(slope) + jnp.abs(entry) < rounding)
+
+    # Only a logarithm has a natural unit in which to call a slope negligible.
+    movable = each(lambda logged, fixed: logged & ~fixed, box.logged, box.fixed)
+    inert = each(is_inert, point.gradient, linalg.diagonal(point.information), movable)
+    held = box.or_fixed(each(operator.or_, box.pressing(point.x, point.gradient, least), inert))
     gradient = masked(held, 0.0, point.gradient)
     information = linalg.without(point.information, held)
     factor = linalg.factor(information)
     step = linalg.solve(factor, gradient)
     step, decrement = stop_at_bounds(point.x, gradient, information, step, box)
     upward = each(lambda pivot, entry: pivot < -_UPWARD * jnp.abs(entry), factor.pivots, linalg.diagonal(information))
-    return Local(held, gradient, information, factor, step, decrement, vectors.any_of(upward))
+    return Local(held, inert, gradient, information, factor, step, decrement, vectors.any_of(upward))
 
 
 def stop_at_bounds(x: Vector, gradient: Vector, information: Matrix, step: Vector, box: Box) -> tuple[Vector, Array]:
@@ -66,6 +79,15 @@ def stop_at_bounds(x: Vector, gradient: Vector, information: Matrix, step: Vecto
         return masked(pinned, landing, rest), vectors.dot(pull, rest) + vectors.total(travel)
 
     return lax.cond(vectors.any_of(pinned), solve_again, lambda: unpinned)
+
+
+def is_saddle(local: Local) -> Array:
+    """Beside a curved ridge the likelihood curves up too, but only in proportion to the distance from it."""
+    least = 30 * jnp.sqrt(local.decrement)
+    steep = each(
+        lambda pivot, entry: pivot < -least * jnp.abs(entry), local.factor.pivots, linalg.diagonal(local.information)
+    )
+    return local.curves_up & (least < 0.1) & vectors.any_of(steep)
 
 
 def uphill_from_saddle(local: Local) -> Vector:

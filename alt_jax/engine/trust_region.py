@@ -41,7 +41,13 @@ class TrustRegion:
         radius = jnp.where(gain > 0.75 * last.gain, jnp.maximum(radius, 2 * length), radius)
         radius = jnp.where(poor, 0.25 * length, radius)
 
-        metric = each(lambda entry: jnp.abs(entry) + 1e-100, linalg.diagonal(local.information))
+        # Where there is no curvature, the slope and the longest useful move stand in for it.
+        metric = each(
+            lambda entry, slope, longest: jnp.maximum(jnp.abs(entry), jnp.abs(slope) / longest) + 1e-100,
+            linalg.diagonal(local.information),
+            local.gradient,
+            box.reaches(point.x),
+        )
         inside = ~local.curves_up & (_length(local.step, metric) <= radius)
 
         def on_the_edge() -> Vector:

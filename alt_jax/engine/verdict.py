@@ -23,7 +23,7 @@ _ROUNDING_FLOOR = 1e-9
 _NEARLY_LEVEL = 1e-3
 _STEADY_PIVOT = 0.05
 _LONG_STEPS_TO_RUN_OFF = 4
-_LEVEL_STEPS_TO_BE_FLAT = 6
+_LEVEL_STEPS = 16
 # A standard error this small beside its coordinate is rounding: the likelihood is an unbounded spike.
 _RESOLUTION = 1e-13
 
@@ -50,39 +50,46 @@ def blank_memory(zeros: Vector) -> Memory:
 
 
 def judge(
-    point: Point, local: Local, memory: Memory, box: Box, moved: Array, full_step: Array
+    point: Point, local: Local, memory: Memory, box: Box, moved: Array, full_step: Array, spent: Array
 ) -> tuple[Verdict, Memory]:
-    """`moved` says whether `point` is new, and `full_step` whether an unshortened Newton step reached it."""
+    """`moved` says whether `point` is new, `full_step` whether an unshortened Newton step reached it, and `spent`
+    whether this is the last iteration allowed."""
     decrement, factor = local.decrement, local.factor
     changing = each(lambda now, before: ~(jnp.abs(now - before) <= _STEADY_PIVOT * now), factor.pivots, memory.pivots)
-    unsettled = each(jnp.logical_or, changing, factor.weak)
-    steady = ~vectors.any_of(unsettled)
-    singular = ~factor.positive_definite & ~local.curves_up
+    weak = vectors.masked(local.inert, True, factor.weak)
+    unsettled = each(jnp.logical_or, changing, weak)
+    steady, singular = ~vectors.any_of(unsettled), vectors.any_of(weak) & ~local.curves_up
 
-    at_floor = (decrement <= _ROUNDING_FLOOR) & (decrement > 0.1 * memory.decrement)
-    converged = full_step & steady & ((decrement <= _CONVERGED) | at_floor)
+    # A move of less than a unit in the last place is no move.
+    step = each(lambda x, move: jnp.where(jnp.abs(move) > 2.0**-52 * jnp.abs(x), move, 0.0), point.x, local.step)
+    onwards = vectors.dot(step, memory.step)
+    # Steps made of rounding turn back sooner or later. Steps that creep along a valley do not.
+    fast = (decrement <= _CONVERGED) & (decrement <= 0.01 * memory.decrement)
+    at_floor = (decrement <= _ROUNDING_FLOOR) & (decrement >= 0.01 * memory.decrement) & (onwards <= 0)
+    converged = full_step & steady & (fast | at_floor)
 
-    keeps_length = vectors.dot(local.step, memory.step) > 0.75 * vectors.dot(memory.step, memory.step)
-    long_step = moved & keeps_length & ~steady & factor.positive_definite & (decrement < _NEARLY_LEVEL)
-    long_steps = jnp.where(decrement < _NEARLY_LEVEL, memory.long_steps + long_step, 0)
-    level = (decrement <= _ROUNDING_FLOOR) & ~local.curves_up
-    running_off = level & (long_steps >= _LONG_STEPS_TO_RUN_OFF) & (long_step | singular)
-
-    level_steps = jnp.where(level & ~steady & ~long_step, memory.level_steps + 1, 0)
-    flat = (level & singular & (level_steps >= 2)) | (level_steps >= _LEVEL_STEPS_TO_BE_FLAT)
+    nearly_level, level = decrement < _NEARLY_LEVEL, decrement <= _ROUNDING_FLOOR
+    long_step = moved & ~steady & (onwards > 0.75 * vectors.dot(memory.step, memory.step)) & nearly_level
+    long_steps = jnp.where(nearly_level, memory.long_steps + long_step, 0)
+    # One long step can also land so far out that a parameter which mattered has ceased to.
+    pivots = vectors.masked(local.inert, 0.0, factor.pivots)
+    faded = vectors.any_of(each(lambda inert, before: inert & (jnp.abs(before) > 1e-9), local.inert, memory.pivots))
+    long_steps = jnp.where(faded, _LONG_STEPS_TO_RUN_OFF, long_steps)
+    crept = long_steps >= _LONG_STEPS_TO_RUN_OFF
+    # Where the likelihood curves up, a level stretch may be the foot of a hill, so it is given longer.
+    level_steps = jnp.where(level, memory.level_steps + 1, 0)
+    stagnant = (level_steps >= _LEVEL_STEPS) | (singular & (level_steps >= 2))
+    running_off = crept & (stagnant | (level & long_step & ~local.curves_up) | spent)
 
     def has_run_off(x: Array, horizon: Array, information: Array) -> Array:
         return (jnp.abs(x) > horizon) | (x * x * information > _RESOLUTION**-2)
 
     beyond = each(has_run_off, point.x, box.horizon, linalg.diagonal(local.information))
-    unbounded = vectors.any_of(vectors.masked(local.held, False, beyond))
+    escaped = vectors.any_of(vectors.masked(local.held, False, beyond))
 
-    status = jnp.int32(UNDECIDED)
-    for condition, outcome in [
-        (flat, Status.NOT_IDENTIFIED),
-        (converged, Status.CONVERGED),
-        (running_off | unbounded, Status.NO_MAXIMUM),
-    ]:
-        status = jnp.where(condition, outcome.code, status)
-    remembered = Memory(factor.pivots, local.step, decrement, long_steps, level_steps)
-    return Verdict(status, unsettled, unbounded & (decrement > _ROUNDING_FLOOR)), remembered
+    status = jnp.where(spent, Status.ITERATION_LIMIT.code, jnp.int32(UNDECIDED))
+    status = jnp.where(stagnant, Status.NOT_IDENTIFIED.code, status)
+    status = jnp.where(converged, Status.CONVERGED.code, status)
+    status = jnp.where((running_off & ~converged) | escaped, Status.NO_MAXIMUM.code, status)
+    remembered = Memory(pivots, step, decrement, long_steps, level_steps)
+    return Verdict(status, unsettled, (escaped | spent) & ~level), remembered

@@ -169,6 +169,11 @@ class LocationScale(AcceleratedModel):
         cause = super().explain(status, columns)
         if cause or "sigma" not in self.domains:
             return cause
+        if "upper" in columns and not np.any(failed & (columns["lower"] > 0)):
+            return (
+                "each unit was only ever seen failed or running, and the share failed does not rise gradually with "
+                "time, so sigma cannot be estimated. Inspect at more times, or fix sigma at a known value"
+            )
         seen = np.column_stack([columns[name][failed] for name in ("time", "upper", *self.stress) if name in columns])
         if len(np.unique(seen, axis=0)) <= 1 + len(self.stress):
             return (
@@ -179,7 +184,32 @@ class LocationScale(AcceleratedModel):
 
 
 @dataclass(frozen=True)
-class Weibull(LocationScale):
+class _Standard(LocationScale):
+    """Where units were only ever seen failed or running, the data fix location/sigma better than either. The
+    working intercept and slopes are then that ratio, which straightens the ridge along which sigma may run off."""
+
+    def _in_sigmas(self, values: Params, lives: Lives, power: int) -> Params:
+        if lives.width is None or "sigma" not in self.domains:
+            return values
+        timed = jnp.sum(lives.weight * jnp.where(lives.width > 0, 1.0, lives.exact))
+        factor = jnp.exp(jnp.where(timed > 0, 0.0, power * values["sigma"]))
+        return {**values, **{name: values[name] * factor for name in ("intercept", *self.slopes)}}
+
+    def kernel(self, working: Params, prepared: Lives) -> Array:
+        return super().kernel(self._in_sigmas(working, prepared, 1), prepared)
+
+    def starts(self, prepared: Lives) -> list[Params]:
+        return [self._in_sigmas(start, prepared, -1) for start in super().starts(prepared)]
+
+    def to_natural(self, working: Params, prepared: Lives) -> dict[str, Any]:
+        return super().to_natural(self._in_sigmas(working, prepared, 1), prepared)
+
+    def to_working(self, params: Params, prepared: Lives) -> dict[str, Any]:
+        return dict(self._in_sigmas(super().to_working(params, prepared), prepared, -1))
+
+
+@dataclass(frozen=True)
+class Weibull(_Standard):
     """Weibull lives. The shape is 1/`sigma`, and the scale is exp(`intercept` + stress terms)."""
 
     name = "weibull"
@@ -187,7 +217,7 @@ class Weibull(LocationScale):
 
 
 @dataclass(frozen=True)
-class Lognormal(LocationScale):
+class Lognormal(_Standard):
     """Lognormal lives. Log life has mean `intercept` + stress terms, and standard deviation `sigma`."""
 
     name = "lognormal"
@@ -195,7 +225,7 @@ class Lognormal(LocationScale):
 
 
 @dataclass(frozen=True)
-class Loglogistic(LocationScale):
+class Loglogistic(_Standard):
     """Log-logistic lives, with median exp(`intercept` + stress terms). The mean is finite only if `sigma` < 1."""
 
     name = "loglogistic"
@@ -203,7 +233,7 @@ class Loglogistic(LocationScale):
 
 
 @dataclass(frozen=True)
-class Exponential(LocationScale):
+class Exponential(_Standard):
     """Exponential lives, with mean exp(`intercept` + stress terms): a Weibull with `sigma` = 1."""
 
     name = "exponential"
