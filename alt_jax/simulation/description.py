@@ -11,8 +11,7 @@ import numpy as np
 
 from alt_jax.models import MODELS
 from alt_jax.models.base import BaseModel
-from alt_jax.simulation import outcomes
-from alt_jax.simulation.specification import Scenario, Specification, cells_of
+from alt_jax.simulation.specification import Specification, cells_of
 from alt_jax.simulation.tallies import Questions
 
 _FUNCTION = "function"
@@ -108,12 +107,12 @@ def _code(specification: Specification) -> str | None:
         for request, target in zip(procedure.requests, procedure.targets, strict=True)
         if not isinstance(request, str | Mapping)
     ]
+    truth = model.layout.unflatten(specification.truths[0])
     for design in specification.designs:
-        scenario = Scenario(specification.truths[0], design)
         if _holds_code(_model(model)):
-            programs.append(_program(model.sample, key, model.layout.unflatten(scenario.params), design.units))
+            programs.append(_program(model.sample, key, truth, design.units))
         if _holds_code(_model(fit_model)):
-            data = outcomes.samples(procedure, scenario, np.arange(outcomes.TRIAL_SIZE)).one(0)
+            data = design.columns | jax.eval_shape(model.sample, key, truth, design.units)
             programs.append(_program(fit_model.evaluate, fit_model.layout.unflatten(flat), data))
     return hashlib.sha256("".join(programs).encode()).hexdigest() if programs else None
 

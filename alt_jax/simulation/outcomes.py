@@ -16,7 +16,7 @@ from alt_jax.simulation.specification import RESAMPLING_METHODS, Procedure, Scen
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.table import as_table
 
-TRIAL_SIZE = 128
+_TRIAL_SIZE = 128
 """Enough replicates to be simulated by the program that a full chunk uses, and so to compile no other."""
 
 Outcomes = dict[str, dict[str, np.ndarray]]
@@ -38,11 +38,12 @@ class Span(NamedTuple):
 
 def check_samples(procedure: Procedure, scenario: Scenario) -> None:
     """Raise or warn, once and in the caller's thread, as `fit_many` would of these samples."""
-    batch = simulate_batch(procedure.model, scenario.params, scenario.design, procedure.seed, np.arange(TRIAL_SIZE))
-    if isinstance(procedure.fit_model, LifeModel):
-        intake.stacked_data_sets(procedure.fit_model, as_table(batch.columns))
+    if not isinstance(procedure.fit_model, LifeModel):
+        return
+    batch = samples(procedure, scenario, np.arange(_TRIAL_SIZE))
+    intake.stacked_data_sets(procedure.fit_model, as_table(batch.columns))
     for estimator in procedure.estimators:
-        estimator.arrange(samples(procedure, scenario, np.arange(TRIAL_SIZE)))
+        estimator.arrange(batch)
 
 
 def samples(procedure: Procedure, scenario: Scenario, indices: np.ndarray) -> Batch:

@@ -65,7 +65,10 @@ _TEXT = _Kind("text", lambda value: isinstance(value, str))
 _NUMBERS_BY_NAME = _Kind("a table of numbers, such as { V = 0.5 }", _is_table, _NUMBER)
 _MODEL = _one_of(list(models.MODELS))
 _STRESS = _Kind('a table of relations, such as { V = "power" }', _is_table, _one_of([*RELATIONS, "linear"]))
-_COLUMN = _Kind("a number, or a list with a number for each cell", lambda v: _is_numbers(v) or _is_list(v, _is_numbers))
+_COLUMN = _Kind("a number, or a list with a number for each cell", _is_numbers)
+_INSPECTIONS = _Kind(
+    "a list of times, or one such list for each cell", lambda value: _is_numbers(value) or _is_list(value, _is_numbers)
+)
 _KEYS = {
     "model": _MODEL,
     "stress": _STRESS,
@@ -106,7 +109,8 @@ def _check(key: str, value: Any, kind: _Kind) -> None:
     if kind.entry is not None:
         for table in value if isinstance(value, list) else [value]:
             for name, entry in table.items():
-                _check(f"{key}.{name}", entry, kind.entry)
+                is_schedule = (key, name) == ("design", "inspections")
+                _check(f"{key}.{name}", entry, _INSPECTIONS if is_schedule else kind.entry)
 
 
 def _check_table(table: dict[str, Any], kinds: Mapping[str, _Kind], required: Sequence[str], within: str = "") -> None:
