@@ -74,7 +74,7 @@ class ClosedForm(Estimator):
         """Theorems 9 and 10, which hold for complete samples only."""
         complete = add_up(counts) + counts.both == 2 * units
         events = (counts.first, counts.first, counts.x_after, counts.y_after)
-        factors = [*(jnp.where(count > 1, 1 - 1 / count, jnp.nan) for count in events), 1.0]
+        factors: list[Any] = [*(jnp.where(count > 1, 1 - 1 / count, jnp.nan) for count in events), 1.0]
         return {
             f"unbiased_{name}": jnp.where(complete, factor * value, jnp.nan)
             for name, value, factor in zip(self.model.parameter_names, params, factors, strict=False)

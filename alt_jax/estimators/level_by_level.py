@@ -95,16 +95,12 @@ class LevelByLevel(Estimator):
         log_cov = found.cov / (found.rates[:, :, None] * found.rates[:, None, :])
         fit = log_rate_regression.regress(self.model.stresses, levels.settings, levels.units, log_rates, log_cov)
         shown = present & all_sound
-        parts, expected = _where(shown, fit.parts), _where(shown, fit.expected_parts)
-        excess = jnp.where(present, jnp.abs(parts - expected), -1.0)
-        places = np.arange(len(excess))
-        worst = jnp.min(jnp.where(excess == jnp.max(excess), places, len(excess)))
-        test = _chi_square("D2", parts, present, 3 * present.sum() - self.model.layout.size)
-        outlying = jnp.sum(jnp.where((places == worst)[:, None], levels.settings, 0.0), axis=0)
-        test |= {
+        parts, expected, drops = (_where(shown, field) for field in (fit.parts, fit.expected_parts, fit.drops))
+        test = _chi_square("D2", parts, present, 3 * present.sum() - self.model.layout.size) | {
             "D2_expected_by_level": expected,
-            "D2_drop_by_level": _where(shown, fit.drops),
-            "outlying_level": _where(jnp.isfinite(test["D2"]), outlying),
+            "D2_drop_by_level": drops,
+            "outlying_level": _level_of_largest(jnp.abs(parts - expected), levels.settings),
+            "outlying_level_by_drop": _level_of_largest(drops, levels.settings),
         }
         return fit.params, fit.cov, test
 
@@ -142,6 +138,13 @@ class LevelByLevel(Estimator):
 def _where(known: Array, values: Array) -> Array:
     """NaN for what is not known, along the leading axes."""
     return jnp.where(known.reshape(known.shape + (1,) * (values.ndim - known.ndim)), values, jnp.nan)
+
+
+def _level_of_largest(scores: Array, settings: Array) -> Array:
+    """The stresses of the first level with the highest score, ignoring NaN. `argmax` is not native."""
+    places, highest = np.arange(len(scores)), jnp.max(jnp.where(scores >= 0, scores, -1.0))
+    chosen = places == jnp.min(jnp.where(scores == highest, places, len(scores)))
+    return _where(chosen.any(), jnp.sum(jnp.where(chosen[:, None], settings, 0.0), axis=0))
 
 
 def _chi_square(name: str, parts: Array, present: Array, df: Array) -> Details:

@@ -53,7 +53,7 @@ def regress(stresses: tuple[Stress, ...], settings: Array, units: Array, log_rat
     jacobian = jnp.block(
         [
             [base_rates[:, None] * np.eye(rates), base_rates[:, None] * (centres / scales)],
-            [jnp.zeros((len(stresses), rates)), np.eye(len(stresses)) / scales],
+            [jnp.zeros((len(stresses), rates)), jnp.eye(len(stresses)) / scales],
         ]
     )
     return Regression(

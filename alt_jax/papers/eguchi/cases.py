@@ -2,10 +2,8 @@
 
 from typing import NamedTuple
 
-import jax
 import numpy as np
 
-from alt_jax.estimators import log_rate_regression
 from alt_jax.fitting.many import fit_many
 from alt_jax.models.marshall_olkin import MarshallOlkin
 from alt_jax.papers.eguchi import formulas
@@ -21,7 +19,6 @@ _INCONSISTENT = (
     "The printed estimate does not follow from the level rates printed under it; his two rows of rates agree with "
     "each other. We have not found how he got it."
 )
-_regress = jax.jit(log_rate_regression.regress, static_argnums=0)
 
 
 class Simulated(NamedTuple):
@@ -84,12 +81,9 @@ def in_distribution(number: int, projection: Simulated, ml: Simulated) -> Sectio
     return Section(f"Case {number}, in distribution", tuple(figures), (note,))
 
 
-def _weights(rates: np.ndarray) -> np.ndarray:
-    return formulas.log_weights(rates, UNITS * formulas.fisher_information(rates))
-
-
 def _from_rates(rates: np.ndarray) -> np.ndarray:
-    stage = formulas.second_stage(STRESSES, rates, _weights(rates))
+    weights = formulas.log_weights(rates, UNITS * formulas.fisher_information(rates))
+    stage = formulas.second_stage(STRESSES, rates, weights)
     return np.concatenate([stage.params, stage.parts.sum(axis=-1, keepdims=True)], axis=-1)
 
 
@@ -101,14 +95,11 @@ def from_his_rates(number: int, projection: Simulated, ml: Simulated) -> Section
         ("projection", case.projection, case.ml, projection),
         ("ML", case.ml, case.projection, ml),
     ):
-        sizes, cov = np.full(len(STRESSES), float(UNITS)), np.linalg.inv(_weights(row.by_level))
-        fit = _regress(MODEL.stresses, STRESSES[:, None], sizes, np.log(row.by_level), cov)
-        ours = np.append(fit.params, np.sum(fit.parts))
         rounding = rng.uniform(-0.5, 0.5, simulated.rates.shape) * row.last_digit / row.by_level
         reach = np.quantile(np.abs(simulated.figures - _from_rates(simulated.rates * (1 + rounding))), _COVERED, axis=0)
         reason = _INCONSISTENT if method == "projection" and number < 3 else ""
         for (label, printed), value, tolerance, second in zip(
-            _labelled(method, row), ours, reach, _from_rates(other.by_level), strict=False
+            _labelled(method, row), _from_rates(row.by_level), reach, _from_rates(other.by_level), strict=False
         ):
             explanation = _COPIED if number == 4 and label.endswith("P") else reason
             figures.append(Figure(label, printed, value, tolerance, second, explanation))

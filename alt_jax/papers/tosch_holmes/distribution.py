@@ -23,18 +23,21 @@ def _is_traced(values: Any) -> bool:
 
 def _numpy_or_traced(method: Callable[..., Array]) -> Callable[..., Any]:
     """Plain numbers give NumPy results in float64. Under `jit`, `vmap` or `grad`, the caller must enable it."""
+    compiled = jax.jit(method)
 
     @functools.wraps(method)
     def wrapped(self: "PairDistribution", *args: Any, **kwargs: Any) -> Any:
-        if _is_traced((self._params, args, kwargs)):
+        if _is_traced((self, args, kwargs)):
             require_float64()
             return method(self, *args, **kwargs)
+        arrays = {name: np.asarray(value, float) for name, value in kwargs.items()}
         with jax.enable_x64(True), jax.ensure_compile_time_eval():
-            return np.asarray(method(self, *args, **kwargs))[()]
+            return np.asarray(compiled(self, *(np.asarray(value, float) for value in args), **arrays))[()]
 
     return wrapped
 
 
+@jax.tree_util.register_pytree_node_class
 class PairDistribution:
     """The joint distribution of x and y under `ToschHolmes`, `Freund`, `MarshallOlkin` or `BlockBasu`.
 
@@ -49,6 +52,15 @@ class PairDistribution:
         self._params = given if _is_traced(given) else model.layout.checked(given, "params", complete=True)
         with jax.ensure_compile_time_eval():
             self._at = conditions(model, at, "at")
+
+    def tree_flatten(self) -> tuple[tuple[Any, Any], Chain]:
+        return (self._params, self._at), self._model
+
+    @classmethod
+    def tree_unflatten(cls, model: Chain, values: tuple[Any, Any]) -> "PairDistribution":
+        rebuilt = cls.__new__(cls)
+        rebuilt._model, (rebuilt._params, rebuilt._at) = model, values
+        return rebuilt
 
     def _rates(self) -> Transitions:
         speed = jnp.exp(-self._model.log_life_shift(self._params, self._at))

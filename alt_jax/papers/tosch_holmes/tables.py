@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
+import jax
 import numpy as np
 
 from alt_jax.engine import pure
@@ -27,7 +28,12 @@ _ERRORS = 4
 @in_float64
 def reproduce() -> Reproduction:
     data = simulate(MODEL, THETA, {"units": _UNITS}, _REPLICATES, seed=0)
-    sections = (_by_simulation(data["x"].ravel(), data["y"].ravel()), _distribution(), _likelihood(), _sampling(data))
+    sections = (
+        _by_simulation(data["x"].ravel(), data["y"].ravel()),
+        _distribution(),
+        _likelihood(data),
+        _sampling(data),
+    )
     values = ", ".join(f"{name} = {value}" for name, value in THETA.items())
     return Reproduction(f"{CITATION}. Its formulas are evaluated at {values}.", sections)
 
@@ -98,15 +104,16 @@ def _distribution() -> Section:
     return Section("The distribution, against the package's functions", tuple(figures))
 
 
-def _likelihood() -> Section:
-    complete = simulate(MODEL, THETA, {"units": _UNITS}, seed=1)
-    stopped = {life: np.minimum(complete[life], 0.6) for life in ("x", "y")}
-    stopped |= {f"{life}_failed": complete[life] <= 0.6 for life in ("x", "y")}
+def _likelihood(data: dict[str, np.ndarray]) -> Section:
+    complete, loglik = {life: data[life][0] for life in ("x", "y")}, jax.jit(MODEL.loglik)
+    stopped = {life: np.minimum(complete[life], 0.8) for life in ("x", "y")}
+    stopped |= {f"{life}_failed": complete[life] <= 0.8 for life in ("x", "y")}
+    complete |= {f"{life}_failed": np.full(_UNITS, True) for life in ("x", "y")}
     seen, cut = formulas.totals(complete), formulas.totals(stopped)
     printed, corrected = _both("loglik", THETA, seen)
     figures = [
-        _exact("log of (4.2)", printed, MODEL.loglik(THETA, complete), corrected, "The second factor is (βα′)^N2."),
-        _exact("log of (6.1)", formulas.loglik(THETA, cut), MODEL.loglik(THETA, stopped)),
+        _exact("log of (4.2)", printed, loglik(THETA, complete), corrected, "The second factor is (βα′)^N2."),
+        _exact("log of (6.1)", formulas.loglik(THETA, cut), loglik(THETA, stopped)),
     ]
     score, observed = pure.score(MODEL, THETA, complete), pure.observed_information(MODEL, THETA, complete)
     printed, corrected = _both("score", THETA, seen)
@@ -122,14 +129,14 @@ def _likelihood() -> Section:
     ]
     printed, expected = formulas.expected_information(THETA), expected_information(MODEL, THETA, {"units": 1})
     figures += [_exact(f"Σ⁻¹, entry ({i + 1}, {j + 1})", printed[i, j], expected[i, j]) for i, j in places]
-    explicit, climbed = formulas.estimates(seen), fit(MODEL, complete | {f"{v}_failed": 1 for v in ("x", "y")}).params
+    explicit, climbed = formulas.estimates(seen), fit(MODEL, complete).params
     figures += [_exact(f"Theorem 8, {name}", explicit[name], climbed[name]) for name in NAMES]
     (printed, corrected), climbed = _both("estimates", cut), fit(MODEL, stopped).params
     figures += [
         _exact(f"Theorem 15, {name}", printed[name], climbed[name], corrected[name], "The numerator is N1 + M1.")
         for name in NAMES
     ]
-    note = f"On {_UNITS} simulated pairs, complete or stopped at 0.6. Ours come from autodiff and Newton's method."
+    note = f"On {_UNITS} simulated pairs, complete or stopped at 0.8. Ours come from autodiff and Newton's method."
     return Section("Likelihood and estimates", tuple(figures), (note,))
 
 
