@@ -45,9 +45,15 @@ def split_words(numbers: Any) -> np.ndarray:
 
 def uniform(key: Key, stream: int, count: int) -> Array:
     """`count` values strictly inside (0, 1). Each `stream` of a key is independent of the others."""
-    high, low = threefry(key, np.uint32(stream), lax.iota(np.uint32, count))
-    bits = (high.astype(np.uint64) << np.uint64(20)) | (low >> np.uint32(12)).astype(np.uint64)
-    return lax.bitcast_convert_type(bits | _ONE_BITS, np.float64) - (1 - 2.0**-53)
+
+    def draw() -> Array:
+        high, low = threefry(key, np.uint32(stream), lax.iota(np.uint32, count))
+        bits = (high.astype(np.uint64) << np.uint64(20)) | (low >> np.uint32(12)).astype(np.uint64)
+        return lax.bitcast_convert_type(bits | _ONE_BITS, np.float64) - (1 - 2.0**-53)
+
+    # XLA would run the cipher again for each use of a draw, and drops a barrier. It does not fuse across a branch.
+    odd_is_not_even = (key[0] | np.uint32(1)) != (key[1] & np.uint32(2))
+    return lax.cond(odd_is_not_even, draw, lambda: jnp.full(count, np.nan, np.float64))
 
 
 def exponential(key: Key, stream: int, count: int) -> Array:
