@@ -23,6 +23,8 @@ MARKERS = ("o", "s", "D", "P", "X")
 INK, GREY = "#1D2530", "#6B7280"
 MOST_POINTS = 600
 _MOST_COUNTS = 16
+_CROWD = 150
+_FAINT: dict[str, Any] = {"markersize": 3, "alpha": 0.35, "markeredgewidth": 0.6}
 
 
 class _Figure(Figure):
@@ -154,8 +156,7 @@ def mark_lives(
             ax.plot(np.tile(places, 2), np.append(heights, height(upper)), "_", color=tint)
             heights = height(np.sqrt(lower) * np.sqrt(upper))
         else:
-            crowded = {"markersize": 3, "alpha": 0.35, "markeredgewidth": 0.6} if len(places) > 150 else {}
-            ax.plot(places, heights, color=tint, **_mark(kind) | crowded)
+            ax.plot(places, heights, color=tint, **_mark(kind) | (_FAINT if len(places) > _CROWD else {}))
         units = np.bincount(which.ravel(), lives.units[chosen])
         if kind != "failed" and not drawn[kind]:
             _show_counts(ax, places, heights, units, tint, 1 if kind == "still running" else -1)

@@ -167,6 +167,7 @@ def _shade(ax: Axes, x: np.ndarray, bands: list[Prediction], tints: list[str], u
             near = (end > band.estimate / _FARTHEST_END) & (end < band.estimate * _FARTHEST_END)
             ax.update_datalim(np.column_stack([x, end])[near])
     ax.margins(x=0.07)
+    ax.autoscale_view()
     low, high = ax.set_ylim(ax.get_ylim())
     for band, tint in zip(bands, tints, strict=True):
         lower, upper = np.clip([band.lower, band.upper], max(low / 10, 0), high * 10)

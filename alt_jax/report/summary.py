@@ -104,6 +104,8 @@ class Group(NamedTuple):
 
 
 def _end_note(interval: Interval) -> str:
+    if interval.lower_status == interval.upper_status == End.FAILED:
+        return "no interval" if np.isfinite(interval.estimate) else "no estimate"
     ends = {"lower": interval.lower_status, "upper": interval.upper_status}
     return "; ".join(f"{end} {_END_WORDS[status]}" for end, status in ends.items() if status != End.FOUND)
 
