@@ -42,6 +42,10 @@ class Likelihood(ABC):
         """`starts`, for a model whose hills, or whose feasible points, move with the `fixed` values."""
         return self.starts(prepared)
 
+    def outlying_starts(self, prepared: Any) -> list[Params]:
+        """More starts for a profile, if it may have a branch that none of the likelihood's own hills leads to."""
+        return []
+
     def prepare(self, data: Data) -> Any:
         """Whatever does not depend on the parameters: sufficient statistics, centres and scales."""
         return data

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alt_jax.inference import wald
+from alt_jax.inference import scales, wald
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.targets import Target
 from alt_jax.inference.tilted import STIFFNESS, tilt, width_of_profile
@@ -18,6 +18,9 @@ _GROWTH = 3.0
 # The last Newton step on the root is taken unchecked, which leaves an error of about this squared.
 _CLOSE_ROOT = 3e-5
 _FLAT = 1e-4
+_GENTLE = 0.1
+# A standard error this large in a logarithm says nothing of where the crossing is.
+_WIDEST_IN_LOGS = 3.0
 _HIGHER_THAN_THE_FIT = 1e-5
 
 
@@ -50,6 +53,7 @@ def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarra
     """Where the likelihood root reaches `roots`: above the estimate for a positive one, below for a negative."""
     value, error = wald.on_link_scale(fitted, target)
     width = width_of_profile(fitted, target, value, error)[sets]
+    width = width if target.link is scales.NATURAL else np.minimum(width, _WIDEST_IN_LOGS)
     estimate, top, side, goal = (value[sets], np.asarray(fitted.estimate.loglik)[sets], np.sign(roots), np.abs(roots))
     usable = fitted.ok[sets] & np.isfinite(estimate) & np.isfinite(width * goal)
     known = usable & ((width == 0) | (goal == 0))
@@ -59,7 +63,7 @@ def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarra
 
     # Distances are from the estimate, outwards. The crossing lies between `inside` and `outside`.
     aim, inside, outside = goal * width, np.zeros(len(sets)), np.full(len(sets), np.inf)
-    flat_rounds = np.zeros(len(sets), int)
+    flat_rounds, gentle_drop = np.zeros(len(sets), int), np.full(len(sets), np.nan)
     with np.errstate(divide="ignore", invalid="ignore"):
         expected_steepness = goal / width
     going = np.flatnonzero(usable & ~known)
@@ -75,11 +79,18 @@ def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarra
             root = np.sqrt(2 * np.maximum(drop, 0.0))
             local = root / steepness
             newton = distance + (wanted - root) * local
-            solved, within = np.isfinite(drop * distance), root < wanted
+            solved = np.isfinite(drop * distance)
+            within, room = solved & (root < wanted), wanted**2 / 2 - drop
             # On a bound the target stays put while the aim moves on. On a plateau it moves freely.
             stuck = within & (distance - inside[going] <= 1e-7 * aimed)
-            level = within & (np.abs(steepness) * distance < _FLAT * (wanted**2 / 2 - drop)) & (distance > 0.5 * aimed)
+            level = within & (np.abs(steepness) * distance < _FLAT * room) & (distance > 0.5 * aimed)
+            # The log of a difference, such as a linear mean, meets rounding on its plateau, and the slope is lost
+            # first. So gentle ground is crossed in short steps, and two equal heights on it show a plateau too.
+            gentle = within & ~stuck & (np.abs(steepness) * distance < _GENTLE * room) & np.isinf(outside[going])
+            plateau = gentle & (distance > 1.25 * inside[going]) & (np.abs(drop - gentle_drop[going]) < _FLAT * room)
+        gentle_drop[going] = np.where(gentle, drop, np.where(solved, np.nan, gentle_drop[going]))
         stuck &= np.isinf(outside[going])
+        missed = np.isfinite(outside[going]) & ((distance <= inside[going]) | (distance >= outside[going]))
         flat_rounds[going] = np.where(stuck | level, flat_rounds[going] + 1, np.where(solved, 0, flat_rounds[going]))
         inside[going] = np.where(within, np.maximum(distance, inside[going]), inside[going])
         outside[going] = np.where(solved & ~within, np.minimum(distance, outside[going]), outside[going])
@@ -89,7 +100,7 @@ def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarra
 
         low, high = inside[going], outside[going]
         pinched = np.isfinite(high) & (high - low < 1e-9 * high)
-        at_edge = flat_rounds[going] >= np.where(stuck, 4, 2)
+        at_edge = plateau | (flat_rounds[going] >= np.where(stuck, 4, 2))
         higher = drop < -_HIGHER_THAN_THE_FIT
         for ended, place, status in [
             (pinched, estimate[going] + sign * high, End.FOUND),
@@ -99,7 +110,7 @@ def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarra
         ]:
             result.value[going[ended]], result.status[going[ended]] = place[ended], status
 
-        limit = np.where(np.isfinite(high), high, _GROWTH * np.maximum(aimed, distance))
+        limit = np.where(np.isfinite(high), high, np.where(gentle, 1.5, _GROWTH) * np.maximum(aimed, distance))
         fallback = np.where(np.isfinite(high), 0.5 * (low + high), limit)
         proposed = np.where((newton > low) & (newton < limit) & ~stuck, newton, fallback)
         aim[going] = np.where(solved, proposed, 0.5 * (low + np.minimum(aimed, high)))
@@ -107,6 +118,8 @@ def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarra
         widest = np.minimum(aim[going], 5 * (high - low) + 0.1 * scale)
         widest = np.where(np.isfinite(high) | ~solved, widest, aim[going]) / np.minimum(wanted, 1.0)
         width[going] = np.where(stuck, scale, np.where(local > 0, np.minimum(local, widest), widest))
+        stiffer = missed & (scale > 1e-3 * (high - low))
+        width[going] = np.where(stiffer, np.minimum(width[going], scale / _GROWTH), width[going])
         expected_steepness[going] = wanted / np.where(local > 0, local, np.inf)
         going = going[~(pinched | close | at_edge | higher)]
 

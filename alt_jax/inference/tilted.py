@@ -61,6 +61,7 @@ class _Tilted:
         # A model that needs several starts may have several branches to its profile.
         others = problem.starts()
         starts = problem.starts(layout.unflatten(start)) + (others if len(others) > 1 else [])
+        starts += [] if fixed else map(layout.to_vector, self.model.outlying_starts(problem.prepared))
         summit = problem.climb(objective, starts, "newton", UNDECIDED)
         value, gradient = jax.value_and_grad(target)(summit.x)
         free = vectors.masked(summit.held, 0.0, gradient)
