@@ -80,6 +80,9 @@ class LinearExponential(LifeModel):
         hills = linear_hills.hills_holding(prepared, fixed) if fixed else linear_hills.hills(prepared)
         return [_working(ends, ends.high - ends.low, prepared) for ends in hills]
 
+    def outlying_starts(self, prepared: LinearLives) -> list[Params]:
+        return [_working(ends, ends.high - ends.low, prepared) for ends in linear_hills.outlying(prepared)]
+
     def screen(self, prepared: LinearLives) -> Any:
         lives = prepared
         endless = (lives.total(lives.failed) == 0) | (lives.total(lives.exposure) == 0) | lives.fails_only_at_an_end()

@@ -40,7 +40,7 @@ def _scan(function: Callable[[Array], Array], first: Array, last: Array) -> tupl
         index, before, middle, best, second = state
         after = height_at(first + index * _SPACING)
         after = jnp.where((index < points) & (after > nowhere), after, nowhere)
-        # The top of the parabola through three points, unless a wall on one side would throw it too high.
+        # The top of the parabola through three points. An end has only one neighbour, and stays where it is.
         slope, bend = 0.5 * (after - before), 2 * middle - before - after
         inside = bend < jnp.inf
         shift = jnp.where(inside, slope / bend, 0.0)
@@ -59,9 +59,9 @@ def _scan(function: Callable[[Array], Array], first: Array, last: Array) -> tupl
     return best.place, jnp.where(second.height > nowhere, second.place, best.place)
 
 
-def _best_scale(lives: LinearLives, shape: Array, failures: Array) -> Array:
+def _best_scale(lives: LinearLives, shape: Array) -> Array:
     """The best multiple of the means `shape`."""
-    exposure = lives.total(lives.exposure / shape)
+    exposure, failures = lives.total(lives.exposure / shape), _failures(lives)
     if lives.width is None:
         return exposure / failures
     width = lives.width / shape
@@ -85,7 +85,7 @@ def _best_scale(lives: LinearLives, shape: Array, failures: Array) -> Array:
     return 1 / jnp.where((rate > 0) & (rate < jnp.inf), rate, midpoints)
 
 
-def _widest_log_ratio(lives: LinearLives, end: int, failures: Array) -> Array:
+def _widest_log_ratio(lives: LinearLives, end: int) -> Array:
     """How far the mean at `end` can lie below the other at a stationary point, from the score equations."""
     away = 1 - lives.position if end else lives.position
     longest, sure = lives.exposure, lives.typical
@@ -93,28 +93,41 @@ def _widest_log_ratio(lives: LinearLives, end: int, failures: Array) -> Array:
         longest, sure = longest + lives.width, jnp.min(jnp.where(lives.width > 0, lives.width, sure))
     here = lives.at_end(end, lives.exposure)
     elsewhere = lives.total(jnp.where(away > 0, longest / away, 0.0))
-    pull = lives.total(lives.failed * away) / failures
+    pull = lives.total(lives.failed * away) / _failures(lives)
     ratio = elsewhere / (jnp.where(here > 0, here, sure / _SURE) * jnp.where(pull > 0, pull, 1.0))
     return jnp.where(ratio > 1, jnp.minimum(jnp.log(ratio), _WIDEST_LOG_RATIO), 0.0)
 
 
+def _failures(lives: LinearLives) -> Array:
+    seen = lives.total(lives.failed)
+    return jnp.where(seen > 0, seen, 0.5)
+
+
+def _best_line(lives: LinearLives, log_ratio: Array) -> Ends:
+    ratio = jnp.where(lives.varies, jnp.exp(log_ratio), 1.0)
+    scale = _best_scale(lives, lives.means(Ends(1.0, ratio)))
+    return Ends(scale, scale * ratio)
+
+
+def _log_ratio_range(lives: LinearLives) -> tuple[Array, Array]:
+    return -_widest_log_ratio(lives, 1), _widest_log_ratio(lives, 0)
+
+
 def hills(lives: LinearLives) -> list[Ends]:
     """With both parameters free. A lone hill is given twice."""
-    failures = jnp.where(lives.total(lives.failed) > 0, lives.total(lives.failed), 0.5)
-
-    def summit(log_ratio: Array) -> Ends:
-        ratio = jnp.exp(log_ratio)
-        scale = _best_scale(lives, lives.means(Ends(1.0, ratio)), failures)
-        return Ends(scale, scale * ratio)
 
     def profile(log_ratio: Array) -> Array:
         if lives.width is not None:
-            return lives.loglik(summit(log_ratio))
+            return lives.loglik(_best_line(lives, log_ratio))
         shape = lives.means(Ends(1.0, jnp.exp(log_ratio)))
-        return -failures * jnp.log(_best_scale(lives, shape, failures)) - lives.total(lives.exact * jnp.log(shape))
+        return -_failures(lives) * jnp.log(_best_scale(lives, shape)) - lives.total(lives.exact * jnp.log(shape))
 
-    below, above = (_widest_log_ratio(lives, end, failures) for end in (1, 0))
-    return [summit(jnp.where(lives.varies, place, 0.0)) for place in _scan(profile, -below, above)]
+    return [_best_line(lives, place) for place in _scan(profile, *_log_ratio_range(lives))]
+
+
+def outlying(lives: LinearLives) -> list[Ends]:
+    """A falling and a rising line with every hill between them, and the level line."""
+    return [_best_line(lives, place) for place in (*_log_ratio_range(lives), jnp.zeros(()))]
 
 
 def hills_holding(lives: LinearLives, fixed: Params) -> list[Ends]:

@@ -1,0 +1,1 @@
+"""Peña and Gironella: an exponential life whose mean is linear in stress, under Type I censoring."""
