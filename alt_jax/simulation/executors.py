@@ -1,15 +1,20 @@
 """Handing chunks to a user's executor or Dask client, a few at a time."""
 
 import functools
+import math
 import multiprocessing
 import pickle
+import queue
 import sys
+import time
 from collections.abc import Callable, Generator, Iterable
-from concurrent.futures import FIRST_COMPLETED, Executor, Future, wait
+from concurrent.futures import CancelledError, Executor
+from contextlib import suppress
 from typing import Any
 
 _FEWEST_IN_FLIGHT = 4
 _IN_FLIGHT_IF_UNKNOWN = 64
+_SECONDS_BETWEEN_COUNTS = 2.0
 
 
 def _is_dask(executor: Any) -> bool:
@@ -65,25 +70,33 @@ def _in_flight(executor: Any) -> int:
 
 def results(executor: Any, function: Callable[[Any], Any], jobs: Iterable[Any]) -> Generator[Any, None, None]:
     """`function(job)` for each job, in the order in which they finish. The executor is left running."""
-    pool = executor.get_executor(pure=False) if _is_dask(executor) else executor
-    waiting, running = iter(jobs), set[Future[Any]]()
-    most, finished = _in_flight(executor), 0
+    # Dask's own futures: the adapter from `get_executor` fails if a worker dies just as its result arrives.
+    options = {"pure": False} if _is_dask(executor) else {}
+    waiting, running, finished = iter(jobs), set[Any](), queue.SimpleQueue[Any]()
+    most, counted_at = 0, -math.inf
     try:
         while True:
+            # A cluster may grow or shrink during the run.
+            if time.monotonic() - counted_at > _SECONDS_BETWEEN_COUNTS:
+                most, counted_at = _in_flight(executor), time.monotonic()
             while len(running) < most and (job := next(waiting, None)) is not None:
-                running.add(pool.submit(function, job))
+                future = executor.submit(function, job, **options)
+                running.add(future)
+                future.add_done_callback(finished.put)
             if not running:
                 return
-            # The timeout lets Ctrl-C through on every platform, and lets a cluster that has grown be noticed.
-            done, running = wait(running, timeout=1.0, return_when=FIRST_COMPLETED)
-            # Finished chunks are handed on before a failed one ends the run.
-            for future in sorted(done, key=lambda future: future.cancelled() or future.exception() is not None):
-                if future.cancelled():
-                    raise ConnectionError("the executor cancelled a chunk: it was shut down, or its scheduler was lost")
-                yield future.result()
-            finished += len(done)
-            if not done or finished >= most:
-                most, finished = _in_flight(executor), 0
+            try:
+                future = finished.get(timeout=_SECONDS_BETWEEN_COUNTS)
+            except queue.Empty:
+                continue
+            running.remove(future)
+            yield future.result()
+    except Exception as error:
+        if isinstance(error, CancelledError) or (_is_dask(executor) and executor.status != "running"):
+            raise ConnectionError("the executor was shut down, or its scheduler was lost, during the study") from error
+        raise
     finally:
         for future in running:
-            future.cancel()
+            # If the scheduler is gone, there is nothing left to cancel.
+            with suppress(OSError, RuntimeError):
+                future.cancel()

@@ -2,7 +2,7 @@ import multiprocessing
 import os
 import signal
 import threading
-from concurrent.futures import ProcessPoolExecutor, ThreadPoolExecutor
+from concurrent.futures import Executor, Future, ProcessPoolExecutor, ThreadPoolExecutor
 
 import numpy as np
 import pytest
@@ -57,6 +57,17 @@ def test_a_workers_error_ends_the_run_and_the_rest_is_resumed(tmp_path, monkeypa
             assert aj.load_study(tmp_path).summary["n"][0] > 400
         resumed = aj.study(**SPARSE, replicates=5000, executor=pool, out=tmp_path)
     assert_same(resumed, aj.study(**SPARSE, replicates=5000))
+
+
+def test_an_executor_that_cancels_the_work_is_named():
+    class Cancelling(Executor):
+        def submit(self, *_):
+            future = Future()
+            future.cancel()
+            return future
+
+    with pytest.raises(ConnectionError, match="shut down"):
+        aj.study(**SPARSE, executor=Cancelling())
 
 
 def test_a_process_pool_runs_a_model_made_of_closures():
