@@ -3,7 +3,7 @@
 from typing import Any
 
 import jax.numpy as jnp
-from jax import Array
+from jax import Array, lax
 
 from alt_jax.engine.likelihood import Data
 
@@ -18,9 +18,15 @@ def _stop_times(lives: Array, units: Data) -> Any:
         return limit
     cell, wanted = units["cell"], units["stop_failures"]
     if len(lives) <= _MOST_UNITS_COMPARED:
-        together = cell[:, None] == cell
-        earlier = jnp.sum(jnp.where(together & (lives < lives[:, None]), 1.0, 0.0), axis=1)
-        last = jnp.max(jnp.where(together & (earlier < wanted), lives, 0.0), axis=1)
+        # Loops, because XLA would fuse the sampler into an n × n comparison and draw every life n times.
+        def count_earlier(total: Array, other: Any) -> tuple[Array, None]:
+            return total + jnp.where((cell == other[0]) & (other[1] < lives), 1.0, 0.0), None
+
+        def keep_latest(latest: Array, other: Any) -> tuple[Array, None]:
+            return jnp.where((cell == other[0]) & (other[1] > latest), other[1], latest), None
+
+        earlier = lax.scan(count_earlier, jnp.zeros_like(lives), (cell, lives))[0]
+        last = lax.scan(keep_latest, jnp.zeros_like(lives), (cell, jnp.where(earlier < wanted, lives, 0.0)))[0]
     else:
         # Cells are contiguous and in order, so sorting leaves each where it was.
         ordered = lives[jnp.lexsort((lives, cell))]
