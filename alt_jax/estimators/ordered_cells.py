@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from alt_jax.estimators.order_statistics import MOST_FAILURES, best_linear
 from alt_jax.tables.batch import Batch
@@ -99,8 +99,14 @@ class _Grouping(NamedTuple):
         """The weight that comes before each row in its cell. Tied rows keep their order."""
         row = jnp.arange(len(time))
         if self.is_small:
-            before = (time < time[:, None]) | ((time == time[:, None]) & (row < row[:, None]))
-            return jnp.sum(jnp.where(before & (self.cell == self.cell[:, None]), weight, 0.0), axis=1)
+
+            def add(total: Array, other: Any) -> tuple[Array, None]:
+                its_row, its_cell, its_time, its_weight = other
+                before = (its_time < time) | ((its_time == time) & (its_row < row))
+                return total + jnp.where(before & (its_cell == self.cell), its_weight, 0.0), None
+
+            # A loop, so that XLA cannot fuse the comparisons into each of their uses and repeat them.
+            return lax.scan(add, jnp.zeros_like(weight), (row, self.cell, time, weight))[0]
         order, totals = jnp.lexsort((time, self.cell)), self.total(weight)
         overall = jnp.zeros_like(weight).at[order].set(jnp.cumsum(weight[order]) - weight[order])
         return overall - (jnp.cumsum(totals) - totals)[self.cell]
