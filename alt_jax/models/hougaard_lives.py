@@ -56,7 +56,7 @@ class Pair(NamedTuple):
         log_survival = jnp.log1p(-jnp.exp(smaller - larger) * jnp.expm1(-extra)) - smaller
 
         # The log of the series system's cumulative hazard as a share of what it would be under independence.
-        shrinkage = ratio * jnp.expm1((1 / self.delta - 1) * (low - high)) / (1 + ratio)
+        shrinkage = ratio * jnp.expm1((1 - self.delta) / self.delta * (low - high)) / (1 + ratio)
         log_share = (self.delta - 1) * excess + jnp.log1p(shrinkage)
         dependence = -jnp.exp(-larger - extra) * jnp.expm1((larger + smaller) * jnp.expm1(log_share))
         failed = jnp.expm1(-larger) * jnp.expm1(-smaller) + dependence
@@ -73,7 +73,8 @@ class Pair(NamedTuple):
         # The search has a fixed reach, so it runs in units of the wider margin's spread.
         origin = lax.stop_gradient((jnp.minimum if of == "series" else jnp.maximum)(first, second))
         unit = lax.stop_gradient(1 / jnp.minimum(self.x.shape, self.y.shape))
-        scaled = Pair(*(Margin((m.log_scale - origin) / unit, m.shape * unit) for m in (self.x, self.y)), self.delta)
+        x, y = (Margin((margin.log_scale - origin) / unit, margin.shape * unit) for margin in (self.x, self.y))
+        scaled = Pair(x, y, self.delta)
         root = roots.solve_increasing(
             lambda log_time, pair: pair.log_cumulative_hazard(log_time, of), goal, jnp.zeros_like(origin), scaled
         )

@@ -5,7 +5,7 @@ import jax.numpy as jnp
 import mpmath as mp
 import numpy as np
 import pytest
-from hypothesis import given
+from hypothesis import example, given
 from hypothesis import strategies as st
 from scipy import integrate, stats
 
@@ -16,6 +16,8 @@ from tests import reference
 
 PLAIN, STRESSED = aj.Hougaard(), aj.Hougaard({"V": "power"})
 TRUTH = {"theta1": 2.0, "theta2": 3.0, "beta1": 1.5, "beta2": 0.8, "delta": 0.5}
+SCALES = ("theta1", "theta2")
+STRESSED_LOGLIK = jax.jit(STRESSED.loglik)
 
 
 def pairs(x, y, x_failed=1.0, y_failed=1.0, **others):
@@ -87,9 +89,11 @@ def test_a_ridge_far_from_the_margins_slope_is_found():
 
 
 @given(st.integers(0, 1000), st.sampled_from([1e-3, 0.05, 0.6]), st.floats(-30, 30), st.floats(-7, 7))
+@example(502, 1e-3, 0.0, 0.0)
 def test_units_and_counts_change_nothing(seed, delta, log_time_unit, log_stress_unit):
     design = {"V": [1, 2], "units": 30, "stop_time": 4.0}
-    data = aj.simulate(STRESSED, TRUTH | {"delta": delta, "P": 1.0}, design, seed=seed)
+    truth = TRUTH | {"delta": delta, "P": 1.0}
+    data = aj.simulate(STRESSED, truth, design, seed=seed)
     time, stress = np.exp(log_time_unit), np.exp(log_stress_unit)
     fit = aj.fit(STRESSED, {name: np.tile(column, 2) for name, column in data.items()})
     scaled = {"x": data["x"] * time, "y": data["y"] * time, "V": data["V"] * stress, "count": 2}
@@ -97,9 +101,14 @@ def test_units_and_counts_change_nothing(seed, delta, log_time_unit, log_stress_
     assert fit.ok
     assert other.status == fit.status
     factor = time * stress ** fit.params["P"]
-    expected = {name: value * (factor if name.startswith("theta") else 1) for name, value in fit.params.items()}
+    expected = {name: value * (factor if name in SCALES else 1) for name, value in fit.params.items()}
     assert dict(other.params) == pytest.approx(expected, rel=1e-6, abs=0)
-    assert fit.params["delta"] == pytest.approx(delta, rel=0.7)
+    with jax.enable_x64(True):
+        gain = other.loglik - STRESSED_LOGLIK(
+            truth | {name: truth[name] * time * stress for name in SCALES}, data | scaled
+        )
+    # Every row counts twice, so this is the likelihood-ratio statistic of the sample.
+    assert 0 < float(gain) < stats.chi2.isf(1e-5, df=6)
 
 
 @pytest.mark.parametrize("delta", [1.0, 0.5, 0.01])

@@ -16,7 +16,7 @@ ERRORS = 4
 """A simulated figure's tolerance, in Monte Carlo standard errors."""
 _LARGE_TEST, _LARGE_REPLICATES = FIVE_CELLS.times(10), 2000
 _USE = np.array([1.0, 0.25])
-_ENTRIES = list(zip(*np.triu_indices(len(SYMBOLS)), strict=True))
+_ENTRIES = [(i, j) for i in range(len(SYMBOLS)) for j in range(i, len(SYMBOLS))]
 
 
 def sections(run: TwoStageRun) -> tuple[Section, ...]:
