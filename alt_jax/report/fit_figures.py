@@ -37,7 +37,7 @@ def life_plots(summary: Summary) -> Iterator[Plot]:
         yield Plot(partial(life_stress, fit, request.at, **options), caption)
     lives = ("x", "y") if model.is_paired else (None,)
     for of in lives:
-        caption = f"Probability plot{f' of {of}' if of else ''}. The points allow for censoring and assume no model."
+        caption = f"Probability plot{f' of {of}' if of else ''}. The points are the data, allowing for censoring."
         caption += " The lines are the fit, and the points should follow them." if fit.ok else ""
         yield Plot(partial(probability, fit, request.at, of=of), caption)
     if model.is_paired:
