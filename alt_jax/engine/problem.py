@@ -132,7 +132,7 @@ class Problem:
         level &= ~summit.unbounded & jnp.isfinite(summit.value)
         found = is_estimate(summit.status)
         known = each(lambda loose, firm: found | (level & (loose < 1e-3 * firm)), loose, linalg.diagonal(cov))
-        known = self.box.or_fixed(known)
+        known = self.box.or_fixed(each(lambda known, held: known | (level & held), known, summit.held))
         has_error = each(
             lambda known, held, fixed: known & ~(held & ~np.asarray(fixed)), known, summit.held, self.box.fixed
         )

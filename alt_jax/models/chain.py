@@ -116,7 +116,18 @@ class Chain(AcceleratedModel):
             (entering * elapsed, special.log_exponential_gap(together, leaving * elapsed))
             for entering, leaving in _states_alone(rates, of)
         ]
-        return special.log_mixture((1.0, -together), *alone) if alone else -together
+        if not alone:
+            return -together
+        # Early on, survival is too near 1 to hold the chance of failure, so that is found directly.
+        states = _states_alone(rates, of)
+        early = together + add_up(leaving * elapsed for _, leaving in states) < special.EARLY
+        brief = jnp.where(early, elapsed, 0.0)
+        ending = rates.both + {"x": rates.x_first, "y": rates.y_first, "parallel": 0.0}[of]
+        failed = ending * brief * special.early_passage(rates.first * brief) + add_up(
+            entering * leaving * brief**2 * special.early_passage(rates.first * brief, leaving * brief)
+            for entering, leaving in states
+        )
+        return jnp.where(early, jnp.log1p(-failed), special.log_mixture((1.0, -together), *alone))
 
     def log_mean(self, params: Params, at: Data, of: str) -> Array:
         rates = self.rates(params)
@@ -152,6 +163,8 @@ class Chain(AcceleratedModel):
             return "no component failed, so life has no upper limit. Run the test longer or at a higher stress"
         counts = chain_statistics.row_statistics(columns, allows_ties=self.allows_ties)[0]
         unseen = [name for name, first in (("x", counts.x_first), ("y", counts.y_first)) if not np.any(first)]
+        if len(unseen) == 2 and np.any(counts.both):
+            return "the two components only ever failed together, so their own rates cannot be told. Test more pairs"
         if unseen:
             return f"{unseen[0]} was never seen to fail first, so that rate tends to zero. Test more pairs"
         return super().explain(status, columns)

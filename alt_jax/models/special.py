@@ -13,6 +13,7 @@ from jax import Array, lax
 from alt_jax.engine.elementary import polynomial
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
+EARLY = 0.1
 _NORMAL_TAIL = 15.0
 # Mills's ratio is (1/z) Σ (−1)^k (2k − 1)!! / z^2k. From z = 15, twelve terms give every digit.
 _MILLS_SERIES = [(-1) ** k * math.prod(range(1, 2 * k, 2)) for k in range(13)]
@@ -53,6 +54,15 @@ def log_exponential_gap(first: Any, second: Any) -> Array:
     apart = 2 * jnp.where(close, 1.0, jnp.where(half < 0, -half, half))
     direct = jnp.log(-jnp.expm1(-apart) / apart) - jnp.where(half < 0, second, first)
     return jnp.where(close, series, direct)
+
+
+def early_passage(*rates: Any) -> Any:
+    """The chance of passing exponential stages within unit time, over their rates' product. Each is below `EARLY`."""
+    sums: list[Any] = [1.0] + [0.0] * 10
+    for rate in rates:
+        for degree in range(1, len(sums)):
+            sums[degree] = sums[degree] - rate * sums[degree - 1]
+    return sum(term / math.factorial(degree + len(rates)) for degree, term in enumerate(sums))
 
 
 def log_mixture(*terms: tuple[Any, Any]) -> Array:

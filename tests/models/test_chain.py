@@ -158,11 +158,8 @@ def test_life_quantities_match_integrals_of_the_density(x64, name):
     assert model.correlation(params) == pytest.approx(correlation, rel=1e-9)
 
 
-loses_digits = pytest.mark.xfail(strict=True, reason="log_survival is right to 1e-16 absolutely, but not relatively")
-
-
 @pytest.mark.parametrize("of", ["x", "parallel"])
-@pytest.mark.parametrize("times", [[1e-4, 0.03, 0.05, 0.3, 30, 3000], pytest.param([1e-12, 1e-8], marks=loses_digits)])
+@pytest.mark.parametrize("times", [[1e-4, 0.03, 0.05, 0.3, 30, 3000], [1e-12, 1e-8, 0.01, 0.015, 0.027]])
 def test_survival_keeps_its_digits_in_both_tails(x64, of, times):
     model, params = aj.ToschHolmes(), MODELS["tosch-holmes"][1]
 
@@ -178,7 +175,6 @@ def test_survival_keeps_its_digits_in_both_tails(x64, of, times):
     np.testing.assert_allclose(found, expected, rtol=0, atol=1e-9)
 
 
-@loses_digits
 def test_the_hazard_of_a_parallel_pair_without_ties_keeps_its_digits_early(x64):
     """Both must fail, so the chance is second order in time, and the first-order terms cancel."""
     model, times = aj.Freund(), np.array([1e-10, 1e-7, 1e-4])

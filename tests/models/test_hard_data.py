@@ -156,3 +156,13 @@ def test_intervals_that_fix_no_estimate(kind, lower, upper, status):
     data = {"lower": lower, "upper": upper, "entry": [0, 0, 0]}
     with pytest.warns(aj.FitWarning, match="no estimate of .*sigma"):
         assert aj.fit(kind(), data).status in status
+
+
+@pytest.mark.parametrize(
+    ("x", "status", "cause", "p"),
+    [([1, 2, 3], "not_identified", "only ever failed together", 1), ([2, 4, 7], "no_maximum", "x was never seen", 0)],
+)
+def test_a_parameter_on_its_bound_is_given_although_others_have_no_estimate(x, status, cause, p):
+    fit = failing(aj.ToschHolmes(), {"x": x, "y": [1, 2, 3]}, status, cause)
+    assert fit.params["p"] == p
+    assert np.isnan(fit.params["alpha"])
