@@ -46,7 +46,7 @@ def order_statistic_moments(n: int, r: int | None = None) -> Moments:
     return Moments(mean[:r], cov[:r, :r])
 
 
-@functools.lru_cache(maxsize=8)
+@functools.lru_cache(maxsize=16)
 def _moments(n: int, r: int) -> Moments:
     rates = float(n) - np.arange(r)
     centres = np.cumsum(1 / rates)

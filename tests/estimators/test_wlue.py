@@ -26,6 +26,10 @@ def test_the_estimate_matches_the_reference():
     assert {name: fit.se[name] for name in expected["se"]} == pytest.approx(expected["se"], rel=1e-9)
 
 
+def test_the_linear_covariance_is_the_exact_one():
+    np.testing.assert_allclose(plans.TwoStageRun.of(FIVE_CELLS).covariance, FIVE_CELLS.exact_covariance, rtol=1e-9)
+
+
 def test_delta_has_its_delta_method_error_and_the_fit_its_log_likelihood(x64):
     fit, d = wlue(DATA), FIVE_CELLS.d
     linear = np.array([fit.params["intercept"], fit.params["b"], fit.details["gamma"], fit.params["sigma"]])

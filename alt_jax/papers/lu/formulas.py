@@ -75,6 +75,12 @@ class Plan(NamedTuple):
         """The diagonals of D1, D2 and D3."""
         return np.array([stage.d for stage in self.stages]).T
 
+    @property
+    def exact_covariance(self) -> np.ndarray:
+        """Of the two-stage estimates."""
+        d = self.d
+        return covariance(two_stage_weights(self, d), d)
+
     def times(self, factor: int) -> "Plan":
         """The same test with more units."""
         return self._replace(n=factor * self.n, r=factor * self.r)

@@ -41,8 +41,7 @@ def _scaled_errors(estimates: np.ndarray, truth: np.ndarray) -> np.ndarray:
 
 
 def exact_covariance(run: TwoStageRun) -> Section:
-    errors, d = _scaled_errors(run.linear, plans.linear_truth()), FIVE_CELLS.d
-    cov = formulas.covariance(formulas.two_stage_weights(FIVE_CELLS, d), d)
+    errors, cov = _scaled_errors(run.linear, plans.linear_truth()), FIVE_CELLS.exact_covariance
     figures = (
         *(_simulated(f"bias of {symbol}", 0.0, errors[:, i]) for i, symbol in enumerate(SYMBOLS)),
         *(
@@ -90,7 +89,7 @@ def _against_limit(
 
 def _theorem_1() -> Section:
     test = FIVE_CELLS
-    smaller, larger = (size * test.n.sum() * TwoStageRun.of(test.times(size)).covariance for size in (10, 20))
+    smaller, larger = (size * test.n.sum() * test.times(size).exact_covariance for size in (10, 20))
     slips = [
         (misprints.theorem_1_without_shares(test), 3, 3, "C_j must hold c_ji/π_i, not c_ji."),
         (misprints.theorem_1_with_sigma(test), 0, 0, "B1 needs σ_c⁻¹, not σ_c."),
@@ -120,7 +119,7 @@ def _theorem_2() -> Section:
         (asymptotics.theorem_2(misprints.limits(limiting)), 3, 3, "D2 and D3 are exchanged in w2, d and s."),
         (limit / TRUTH["sigma"] ** 2, 2, 2, "The whole matrix lacks the factor η²."),
     ]
-    figures = _against_limit(len(many.X) * TwoStageRun.of(many).covariance, limit, 2e-4, slips)
+    figures = _against_limit(len(many.X) * many.exact_covariance, limit, 2e-4, slips)
     note = f"Ours is k/η² times the exact covariance for k = {len(many.X)} small cells, at evenly spread stresses."
     return Section("Theorem 2: many cells", figures, (note,))
 
