@@ -1,6 +1,7 @@
 """Running a task on many data sets: in chunks, on every core and device, in bounded memory."""
 
 import functools
+import math
 import os
 import threading
 from collections.abc import Callable, Iterator
@@ -89,7 +90,7 @@ def run(task: Task, shared: Any, each: Any, size: int) -> Any:
     with _compiling:
         outline = _outline(task, *signature)
     lanes = _lanes(outline, size, jax.default_backend())
-    results = jax.tree.map(lambda out: np.empty((size, *out.shape), out.dtype), outline.outputs)
+    results = jax.tree.map(lambda out: _aligned((size, *out.shape), out.dtype), outline.outputs)
     wholes, (columns, structure) = jax.tree.leaves(results), jax.tree.flatten(each)
 
     def work(job: int) -> None:
@@ -182,6 +183,14 @@ def _lanes(outline: _Outline, size: int, platform: str) -> int:
         # An unused lane is skipped, so costs only its memory.
         return min(full, _FEW_LANES) if size <= _FEW_LANES else full
     return min(full, 8 ** -(-(size - 1).bit_length() // 3))
+
+
+def _aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+    """An empty array that a later program can read in place. XLA copies one that is not on a 64-byte boundary."""
+    length = math.prod(shape) * np.dtype(dtype).itemsize
+    memory = np.empty(length + 64, np.uint8)
+    first = -memory.ctypes.data % 64
+    return memory[first : first + length].view(dtype).reshape(shape)
 
 
 def _padded(part: np.ndarray, lanes: int) -> np.ndarray:

@@ -99,13 +99,14 @@ def without(matrix: Matrix, held: Vector) -> Matrix:
 
 def _usable_pivot(pivot: Any, size: Any, growth: Any) -> Any:
     # Gill and Murray's bound keeps L small. A positive definite matrix has pivot ≥ growth, so is unchanged.
-    return jnp.maximum(jnp.maximum(jnp.abs(pivot), 0.5 * growth), SINGULAR * size)
+    return vectors.larger(vectors.larger(0.5 * growth, SINGULAR * size), jnp.abs(pivot))
 
 
 def factor(matrix: Matrix) -> Factor:
     if not isinstance(matrix, tuple):
         return _factor_array(matrix)
     sizes = each(lambda entry: jnp.abs(entry) + _TINY, diagonal(matrix))
+    inverse_sizes = each(jnp.reciprocal, sizes)
     lower: list[list[Any]] = [[] for _ in matrix]
     columns: list[dict[int, Any]] = []
     found = []
@@ -115,7 +116,7 @@ def factor(matrix: Matrix) -> Factor:
             for row in range(step, len(matrix))
         }
         below = [row for row in column if row > step]
-        growth = vectors.largest(tuple(column[row] ** 2 / sizes[row] for row in below) or (0.0,))
+        growth = vectors.largest(tuple(column[row] ** 2 * inverse_sizes[row] for row in below) or (0.0,))
         usable = _usable_pivot(column[step], sizes[step], growth)
         inverse = 1 / usable
         for row in below:

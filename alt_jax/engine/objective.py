@@ -113,4 +113,4 @@ def evaluator(function: Callable[[Vector], Array], example: Vector) -> Callable[
         hessian = jax.vmap(lambda direction: linear((direction,))[1][0])(jnp.eye(len(x[0])))
         return Point(x, value, gradient, -0.5 * (hessian + hessian.T))
 
-    return stage(unrolled if vectors.is_unrolled(example) else dense, example)
+    return stage(unrolled if vectors.is_unrolled(example) else dense, example, smooth=True)

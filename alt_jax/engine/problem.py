@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
 from alt_jax.engine import driver, first_order, linalg, vectors
 from alt_jax.engine.driver import Summit
@@ -125,14 +125,20 @@ class Problem:
         weights = summit.factor.inverse_pivots
         settled = vectors.masked(summit.unsettled, 0.0, weights)
         cov = linalg.sandwich(summit.factor, jacobian, settled)
-        loose = linalg.diagonal(linalg.sandwich(summit.factor, jacobian, each(jnp.subtract, weights, settled)))
-
-        # Without a maximum, a parameter is still determined if the loose directions leave it alone.
+        found = is_estimate(summit.status)
         level = (summit.status == Status.NO_MAXIMUM.code) | (summit.status == Status.NOT_IDENTIFIED.code)
         level &= ~summit.unbounded & jnp.isfinite(summit.value)
-        found = is_estimate(summit.status)
-        known = each(lambda loose, firm: found | (level & (loose < 1e-3 * firm)), loose, linalg.diagonal(cov))
-        known = self.box.or_fixed(each(lambda known, held: known | (level & held), known, summit.held))
+
+        def left_alone() -> Vector:
+            """Without a maximum, a parameter is still determined if the loose directions do not move it."""
+            loose = linalg.diagonal(linalg.sandwich(summit.factor, jacobian, each(jnp.subtract, weights, settled)))
+            return each(
+                lambda loose, firm, held: held | (loose < 1e-3 * firm), loose, linalg.diagonal(cov), summit.held
+            )
+
+        known = self.box.or_fixed(
+            lax.cond(level, left_alone, lambda: each(lambda x: jnp.full(x.shape, found), summit.x))
+        )
         has_error = each(
             lambda known, held, fixed: known & ~(held & ~np.asarray(fixed)), known, summit.held, self.box.fixed
         )

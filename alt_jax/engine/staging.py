@@ -6,6 +6,7 @@ removes the repeats, computes the fixed part once, and merges the row sums into 
 traced program, so a user's own likelihood gains as much as a built-in one.
 """
 
+import functools
 from collections import defaultdict
 from collections.abc import Callable, Hashable, Iterable, Sequence
 from dataclasses import dataclass
@@ -95,11 +96,12 @@ class _Graph:
         self.nodes = kept[::-1]
 
 
-def stage(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
+def stage(function: Callable[..., Any], *example: Any, smooth: bool = False) -> Callable[..., Any]:
     """Compute now what `function` derives from the values it closes over, and return the rest.
 
     The result takes arguments shaped like `example`. Custom derivative rules are dropped, so differentiate
-    before staging, not after.
+    before staging, not after. If the function is `smooth` in its arguments, a last-place error cannot matter,
+    and each divisor that depends on them is inverted once.
     """
     closed, shapes = jax.make_jaxpr(function, return_shape=True)(*example)
     graph = _Graph(closed)
@@ -115,10 +117,11 @@ def stage(function: Callable[..., Any], *example: Any) -> Callable[..., Any]:
         if node.name in _SPREADING or (shape and spread.issuperset(node.inputs)):
             spread.update(node.outputs)
             repeated.append(node)
-    known = _evaluate(fixed, graph.constants)
+    known = _evaluate(fixed, graph.constants, set())
 
     def staged(*arguments: Any) -> Any:
-        values = _evaluate(repeated, known | dict(zip(graph.inputs, jax.tree.leaves(arguments), strict=True)))
+        given = known | dict(zip(graph.inputs, jax.tree.leaves(arguments), strict=True))
+        values = _evaluate(repeated, given, varying if smooth else set())
         return jax.tree.unflatten(jax.tree.structure(shapes), [values[number] for number in graph.outputs])
 
     return staged
@@ -128,9 +131,19 @@ def _is_row_sum(node: _Node) -> bool:
     return node.name == "reduce_sum" and len(node.equation.params["axes"]) > 0
 
 
-def _evaluate(nodes: Iterable[_Node], given: dict[int, Any]) -> dict[int, Any]:
+def _divides(node: _Node) -> bool:
+    divides = node.name == "div" or (node.name == "integer_pow" and node.equation.params["y"] < 0)
+    return divides and getattr(node.equation.outvars[0].aval, "dtype", None) == np.float64
+
+
+def _with_inverse(node: _Node, first: Any, inverse: Any) -> Any:
+    return lax.mul(first, inverse) if node.name == "div" else lax.integer_pow(inverse, -node.equation.params["y"])
+
+
+def _evaluate(nodes: Iterable[_Node], given: dict[int, Any], invertible: set[int]) -> dict[int, Any]:
     """Emit the nodes in rounds. The sums that end a round do not depend on one another, so can share a pass."""
     values = dict(given)
+    inverse = functools.cache(lambda number: 1 / values[number])
     ready: dict[int, int] = defaultdict(int)
     rounds: dict[int, list[_Node]] = defaultdict(list)
     for node in nodes:
@@ -143,6 +156,8 @@ def _evaluate(nodes: Iterable[_Node], given: dict[int, Any]) -> dict[int, Any]:
             if _is_row_sum(node):
                 operand = values[node.inputs[0]]
                 passes[np.shape(operand), jax.typeof(operand).dtype, node.equation.params["axes"]].append(node)
+            elif _divides(node) and node.inputs[-1] in invertible:
+                values[node.outputs[0]] = _with_inverse(node, values[node.inputs[0]], inverse(node.inputs[-1]))
             else:
                 values.update(zip(node.outputs, _emit(node, [values[n] for n in node.inputs]), strict=True))
         for (_, dtype, axes), sums in passes.items():

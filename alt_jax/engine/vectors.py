@@ -51,8 +51,13 @@ def total(vector: Vector) -> Any:
     return _fold(jnp.sum, operator.add, vector)
 
 
+def larger(first: Any, second: Any) -> Any:
+    """One instruction, where `jnp.maximum` takes several to pass on a NaN from either side."""
+    return jnp.where(first > second, first, second)
+
+
 def largest(vector: Vector) -> Any:
-    return _fold(jnp.max, jnp.maximum, vector)
+    return _fold(jnp.max, larger, vector)
 
 
 def any_of(vector: Vector) -> Any:

@@ -56,6 +56,9 @@ class BaseModel(Likelihood):
         broken = [jnp.sum(jnp.where(rule.holds(data[rule.column], data), 0.0, 1.0)) for rule in self.rules(data)]
         return sum(broken) == 0
 
+    def check_truth(self, params: Params, units: Columns) -> None:
+        """Raise if parameters that are each in range still give some unit of the design no life distribution."""
+
     @abstractmethod
     def sample(self, key: Key, params: Params, units: Data) -> dict[str, Array]:
         """The observed columns of one simulated test. `units` has a row a unit: see `Design.units`."""

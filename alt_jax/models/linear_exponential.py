@@ -116,6 +116,12 @@ class LinearExponential(LifeModel):
     def log_acceleration(self, params: Params, at: Data, versus: Data) -> Array:
         return self.log_mean(params, at) - self.log_mean(params, versus)
 
+    def check_truth(self, params: Params, units: Columns) -> None:
+        means = params["beta0"] + params["beta1"] * units[self.stress]
+        if means.min() <= 0:
+            stress = units[self.stress][means.argmin()]
+            raise ValueError(f"the truth's mean life at {self.stress} = {stress:g} is {means.min():g}, not positive")
+
     def sample(self, key: random.Key, params: Params, units: Data) -> dict[str, Array]:
         lives = self._mean(params, units) * random.exponential(key, 0, len(units["cell"]))
         return censoring.observe_lives(units.get("entry", 0.0) + lives, units)

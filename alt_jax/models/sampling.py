@@ -73,6 +73,8 @@ def simulate_batch(
     With `draws`, each is instead that resample of its replicate, as a bootstrap within a study needs.
     """
     common, each = (params, None) if params.ndim == 1 else (None, params)
+    if common is not None:
+        model.check_truth(model.layout.unflatten(common), design.units)
     shared = design.units, random.split_words(whole_number(seed, "seed", 0)), common
     own = random.split_words(indices), None if draws is None else draws.astype(np.uint32), each
     sampled = batching.run(_Sampler(model), shared, own, len(indices))

@@ -131,3 +131,8 @@ def test_a_replicate_depends_on_the_seed_and_its_index_alone():
 def test_a_bad_design_is_named(design, message):
     with pytest.raises(aj.DataError, match=message):
         aj.simulate(aj.Weibull({"V": "power"}), SCALED, design)
+
+
+def test_a_truth_with_no_life_distribution_is_named():
+    with pytest.raises(ValueError, match="mean life at V = 5 is -0.5"):
+        aj.simulate(aj.LinearExponential("V"), TRUTHS["linear-exponential"], {"V": [1, 5], "units": 2})
