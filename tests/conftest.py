@@ -1,3 +1,6 @@
+import os
+import tempfile
+
 import jax
 import pytest
 from hypothesis import HealthCheck, settings
@@ -19,3 +22,11 @@ def x64():
     """For tests of the pure layer. Every other entry point must turn float64 on for itself."""
     with jax.enable_x64(True):
         yield
+
+
+def pytest_configure(config):
+    """One fresh cache of compiled programs for the run, which workers and subprocesses inherit."""
+    if not hasattr(config, "workerinput"):
+        folder = tempfile.TemporaryDirectory(prefix="alt-jax-tests-")
+        config.add_cleanup(folder.cleanup)
+        os.environ["ALT_JAX_CACHE"] = folder.name

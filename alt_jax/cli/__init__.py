@@ -1,9 +1,11 @@
 """The command line: arguments in, text out."""
 
 import io
+import os
 import sys
 from typing import Annotated
 
+import platformdirs
 import typer
 
 from alt_jax import __version__
@@ -12,6 +14,7 @@ from alt_jax.cli.outcome import reported
 
 app = typer.Typer(
     help="Maximum likelihood for accelerated life tests.",
+    epilog="Compiled programs are kept in your cache folder. Set ALT_JAX_CACHE to another folder, or to off.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -39,4 +42,5 @@ def main() -> None:
     # A result is worth more than a letter that the terminal's code page lacks.
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
+    os.environ.setdefault("ALT_JAX_CACHE", platformdirs.user_cache_dir("alt-jax", appauthor=False))
     app(prog_name="alt-jax")

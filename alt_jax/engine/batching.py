@@ -90,7 +90,7 @@ def run(task: Task, shared: Any, each: Any, size: int) -> Any:
     with _compiling:
         outline = _outline(task, *signature)
     lanes = _lanes(outline, size, jax.default_backend())
-    results = jax.tree.map(lambda out: _aligned((size, *out.shape), out.dtype), outline.outputs)
+    results = jax.tree.map(lambda out: aligned_empty((size, *out.shape), out.dtype), outline.outputs)
     wholes, (columns, structure) = jax.tree.leaves(results), jax.tree.flatten(each)
 
     def work(job: int) -> None:
@@ -185,7 +185,7 @@ def _lanes(outline: _Outline, size: int, platform: str) -> int:
     return min(full, 8 ** -(-(size - 1).bit_length() // 3))
 
 
-def _aligned(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
+def aligned_empty(shape: tuple[int, ...], dtype: Any) -> np.ndarray:
     """An empty array that a later program can read in place. XLA copies one that is not on a 64-byte boundary."""
     length = math.prod(shape) * np.dtype(dtype).itemsize
     memory = np.empty(length + 64, np.uint8)

@@ -70,6 +70,11 @@ def climb(function: Callable[[Vector], Array], starts: list[Vector], box: Box, m
     return best
 
 
+def rounding(value: Array) -> Array:
+    """A generous bound on the error of a log-likelihood. Over millions of tied rows, errors do not cancel."""
+    return 1e-8 + 1e-10 * jnp.abs(value)
+
+
 def _is_finite(point: Point) -> Array:
     # One NaN or infinity spoils the sum, and one test is cheaper than many.
     return jnp.isfinite(vectors.total(tuple(jax.tree.leaves(point[1:]))))
@@ -80,9 +85,10 @@ def _climb_once(evaluate: Callable[[Vector], Point], start: Vector, box: Box, me
         last = state.proposal
         trial = evaluate(last.x)
         gain = trial.value - state.point.value
-        # Close to the top, a true gain is smaller than the rounding of a long sum.
-        rounding = 1e-13 * jnp.abs(trial.value) + jnp.where(last.full_step & (last.gain < 1e-7), 1e-8, 0.0)
-        accepted = _is_finite(trial) & (gain >= _SUFFICIENT_GAIN * last.gain - rounding)
+        # Close to the top, a true gain is smaller than the rounding of a long sum, and Newton's step is trusted.
+        trusted = last.full_step & (last.gain < 10 * rounding(trial.value))
+        slack = jnp.where(trusted, rounding(trial.value), 1e-13 * jnp.abs(trial.value))
+        accepted = _is_finite(trial) & (gain >= _SUFFICIENT_GAIN * last.gain - slack)
         point = vectors.choose(accepted, trial, state.point)
         local = steps.analyse(point, box)
         iterations, full_step = state.iterations + 1, accepted & last.full_step

@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array, lax
 
 from alt_jax.engine import linalg, steps, vectors
-from alt_jax.engine.driver import Proposal
+from alt_jax.engine.driver import Proposal, rounding
 from alt_jax.engine.objective import Box, Point
 from alt_jax.engine.steps import Local
 from alt_jax.engine.vectors import Vector, each
@@ -37,7 +37,7 @@ class TrustRegion:
 
     def propose(self, point: Point, local: Local, box: Box, last: Proposal, gain: Array, accepted: Array) -> Proposal:
         radius, length = last.control
-        poor = ~accepted | ((gain < 0.25 * last.gain) & (last.gain > 1e-7))
+        poor = ~accepted | ((gain < 0.25 * last.gain) & (last.gain > 10 * rounding(point.value)))
         radius = jnp.where(gain > 0.75 * last.gain, jnp.maximum(radius, 2 * length), radius)
         radius = jnp.where(poor, 0.25 * length, radius)
 

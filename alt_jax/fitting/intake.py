@@ -51,10 +51,10 @@ def one_data_set(model: BaseModel, table: Table) -> Batch:
         return Batch({name: column.copy() for name, column in columns.items()}, {}, 1)
     columns = _as_rows(columns)
     enforce(model.rules(columns), columns, table)
-    present = columns["count"] > 0 if "count" in columns else np.ones(_row_count(columns), bool)
+    present = columns.get("count", np.ones(1)) > 0
     if not present.any():
         raise DataError("column 'count' is zero in every row, so there are no units")
-    columns = {name: column[present] for name, column in columns.items()}
+    columns = {name: column.copy() if present.all() else column[present] for name, column in columns.items()}
     _caution(model, columns)
     return Batch(columns, {}, 1)
 

@@ -109,8 +109,9 @@ class LocationScale(AcceleratedModel):
         squares = jnp.sum(count * residuals**2)
         stretch = jnp.minimum(jnp.sqrt(units / failures), 3.0)
         spread = jnp.where(squares > 1e-20, stretch * jnp.sqrt(squares / units), 1.0)
-        # No residual exceeds √squares, so the floor keeps every exponential finite.
-        sigma = jnp.maximum(spread / self.family.spread if "sigma" in self.domains else 1.0, jnp.sqrt(squares) / 300)
+        # No residual exceeds this, so the floor keeps every exponential finite.
+        largest = jnp.sqrt(jnp.sqrt(jnp.sum(count * residuals**4)))
+        sigma = jnp.maximum(spread / self.family.spread if "sigma" in self.domains else 1.0, largest / 300)
         # This is the best intercept for a Weibull. Another family is matched to it at one quantile.
         intercept = sigma * jnp.log(jnp.sum(count * jnp.exp(residuals * (1 / sigma))) / failures)
         if self.family is not families.SMALLEST_EXTREME_VALUE:

@@ -62,8 +62,8 @@ def padded_length(rows: int) -> int:
 
 def pad(columns: Mapping[str, np.ndarray], rows: int, length: int) -> dict[str, np.ndarray]:
     """One data set, lengthened with copies of its first row that have a count of zero."""
-    counted = {"count": np.ones(rows)} | dict(columns)
-    return {
-        name: np.concatenate([column, np.full(length - rows, 0.0 if name == "count" else column[0])])
-        for name, column in counted.items()
-    }
+    padded = {}
+    for name, column in ({"count": np.ones(1)} | dict(columns)).items():
+        padded[name] = batching.aligned_empty((length,), np.float64)
+        padded[name][:rows], padded[name][rows:] = column, 0.0 if name == "count" else column[0]
+    return padded

@@ -166,3 +166,12 @@ def test_a_parameter_on_its_bound_is_given_although_others_have_no_estimate(x, s
     fit = failing(aj.ToschHolmes(), {"x": x, "y": [1, 2, 3]}, status, cause)
     assert fit.params["p"] == p
     assert np.isnan(fit.params["alpha"])
+
+
+@pytest.mark.parametrize("method", ["newton", "trust-region"])
+def test_a_million_rows_with_heavy_ties_converge_despite_the_rounding_of_their_sum(method):
+    count = np.array([150_000, 250_000, 200_000, 400_000])
+    data = {"time": np.array([1.3, 4.1, 7.7, 10.0]), "failed": np.array([1, 1, 1, 0])}
+    fit = aj.fit(aj.Weibull(), {name: np.repeat(column, count) for name, column in data.items()}, method=method)
+    assert fit.status == "converged"
+    np.testing.assert_allclose(list(fit.params.values()), _weibull_maximum(*data.values(), count), rtol=1e-9)

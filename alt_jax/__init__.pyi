@@ -1,0 +1,43 @@
+# What `__init__.py` exports lazily, spelt out for type checkers and editors.
+from alt_jax import datasets as datasets
+from alt_jax.engine.checker import assert_derivatives as assert_derivatives
+from alt_jax.engine.checker import check_derivatives as check_derivatives
+from alt_jax.engine.domains import nonnegative as nonnegative
+from alt_jax.engine.domains import positive as positive
+from alt_jax.engine.domains import real as real
+from alt_jax.engine.domains import unit_interval as unit_interval
+from alt_jax.engine.pure import maximize as maximize
+from alt_jax.engine.pure import observed_information as observed_information
+from alt_jax.engine.pure import score as score
+from alt_jax.engine.pure import third_derivatives as third_derivatives
+from alt_jax.engine.status import Status as Status
+from alt_jax.errors import DataError as DataError
+from alt_jax.errors import DataWarning as DataWarning
+from alt_jax.errors import FitWarning as FitWarning
+from alt_jax.fitting.comparison import compare as compare
+from alt_jax.fitting.comparison import likelihood_ratio_test as likelihood_ratio_test
+from alt_jax.fitting.many import Fits as Fits
+from alt_jax.fitting.many import fit_many as fit_many
+from alt_jax.fitting.single import Fit as Fit
+from alt_jax.fitting.single import fit as fit
+from alt_jax.inference.information import expected_information as expected_information
+from alt_jax.models.block_basu import BlockBasu as BlockBasu
+from alt_jax.models.custom import Model as Model
+from alt_jax.models.hougaard import Hougaard as Hougaard
+from alt_jax.models.hougaard_series import HougaardSeries as HougaardSeries
+from alt_jax.models.linear_exponential import LinearExponential as LinearExponential
+from alt_jax.models.location_scale import Exponential as Exponential
+from alt_jax.models.location_scale import Loglogistic as Loglogistic
+from alt_jax.models.location_scale import Lognormal as Lognormal
+from alt_jax.models.location_scale import Weibull as Weibull
+from alt_jax.models.marshall_olkin import MarshallOlkin as MarshallOlkin
+from alt_jax.models.tosch_holmes import Freund as Freund
+from alt_jax.models.tosch_holmes import ToschHolmes as ToschHolmes
+from alt_jax.report import plot as plot
+from alt_jax.simulation.replicates import simulate as simulate
+from alt_jax.simulation.studies import Study as Study
+from alt_jax.simulation.studies import load_study as load_study
+from alt_jax.simulation.studies import study as study
+from alt_jax.tables.files import read_table as read_table
+
+__version__: str
