@@ -47,7 +47,7 @@ def _headline(workload: Workload, data: dict[str, np.ndarray], extra: dict[str, 
         "scipy": lambda: loop(some),
         **({"C": lambda: reference.fit(data)[:, -1]} if reference.library() else {}),
     }
-    results = race(contenders | extra)
+    results = race(contenders | extra, rounds=4)
     return results | {"chunked": min((results[f"chunks of {n}"] for n in _CHUNKS), key=lambda result: result[0])}
 
 

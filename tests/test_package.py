@@ -27,7 +27,7 @@ def imported_layers(path):
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
     files = list((PACKAGE / layer).rglob("*.py")) or [PACKAGE / f"{layer}.py"]
-    allowed = LAYERS[: LAYERS.index(layer) + 1]
+    allowed = LAYERS[: LAYERS.index(layer) + 1] + ["the whole package"] * (layer == "cli")
     assert [(path.name, name) for path in files for name in imported_layers(path) if name not in allowed] == []
 
 

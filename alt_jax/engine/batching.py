@@ -23,6 +23,8 @@ _ELEMENTS_IN_LOCKSTEP = 2**15
 _ELEMENTS_ON_GPU = 2**24
 _MOST_CPU_LANES = 2048
 _FEW_LANES = 64
+# With few data sets and rows, optimising a program takes far longer than it can save.
+_HASTY_ELEMENTS = 1024
 
 _local = threading.local()
 _compiling = threading.RLock()
@@ -80,23 +82,25 @@ def in_parallel(work: Callable[[int], None], jobs: int) -> None:
 
 
 @in_float64
-def run(task: Task, shared: Any, each: Any, size: int) -> Any:
+def run(task: Task, shared: Any, each: Any, size: int, *, exactly: bool = False) -> Any:
     """`task(shared, each[i])` for i below `size`, as a pytree of NumPy arrays with that leading axis.
 
-    `shared` and `each` are pytrees of NumPy arrays. No result depends on the other data sets.
+    `shared` and `each` are pytrees of NumPy arrays. No result depends on the other data sets. Its last digit
+    may depend on their number, since a small job is compiled in haste, unless `exactly` forbids that.
     """
     shared, each = jax.tree.map(np.asarray, (shared, each))
     signature = _signature(shared, skip=0), _signature(each, skip=1)
     with _compiling:
         outline = _outline(task, *signature)
     lanes = _lanes(outline, size, jax.default_backend())
+    hasty = not exactly and size <= _FEW_LANES and outline.largest_array <= _HASTY_ELEMENTS
     results = jax.tree.map(lambda out: aligned_empty((size, *out.shape), out.dtype), outline.outputs)
     wholes, (columns, structure) = jax.tree.leaves(results), jax.tree.flatten(each)
 
     def work(job: int) -> None:
         device = getattr(_local, "device", None) or jax.local_devices()[0]
         with _compiling:
-            program = _compiled(task, *signature, lanes, device)
+            program = _compiled(task, *signature, lanes, hasty, device)
         first = job * lanes
         count = min(lanes, size - first)
         chunk = jax.tree.unflatten(structure, [_padded(column[first : first + count], lanes) for column in columns])
@@ -150,22 +154,24 @@ def _outline(task: Task, shared: tuple[Any, ...], one: tuple[Any, ...]) -> _Outl
 
 
 @functools.lru_cache(maxsize=512)
-def _compiled(task: Task, shared: tuple[Any, ...], one: tuple[Any, ...], lanes: int, device: Any) -> Any:
+def _compiled(task: Task, shared: tuple[Any, ...], one: tuple[Any, ...], lanes: int, hasty: bool, device: Any) -> Any:
     return program_cache.remembered(
-        (task, repr((shared, one, lanes, device.platform, device.device_kind, device.id))),
-        lambda: _compile(task, shared, one, lanes, device),
+        (task, repr((shared, one, lanes, hasty, device.platform, device.device_kind, device.id))),
+        lambda: _compile(task, shared, one, lanes, hasty, device),
         serialize_executable.serialize,
-        lambda stored: serialize_executable.deserialize_and_load(*stored, device.client, [device]),
+        lambda stored: serialize_executable.deserialize_and_load(
+            stored[0], stored[1], stored[2], device.client, [device]
+        ),
     )
 
 
-def _compile(task: Task, shared: tuple[Any, ...], one: tuple[Any, ...], lanes: int, device: Any) -> Any:
+def _compile(task: Task, shared: tuple[Any, ...], one: tuple[Any, ...], lanes: int, hasty: bool, device: Any) -> Any:
     traced = _traced(task, shared, one)
     function = programs.chunk_function(traced, lanes, in_turn=_in_turn(traced, device.platform))
     place = jax.sharding.SingleDeviceSharding(device)
     count = jax.ShapeDtypeStruct((), np.int32, sharding=place)
     lowered = jax.jit(function).lower(_shapes(shared, (), place), _shapes(one, (lanes,), place), count)
-    return lowered.compile(programs.compiler_options(device.platform))
+    return lowered.compile(programs.compiler_options(device.platform, hasty))
 
 
 def _in_turn(traced: Traced | _Outline, platform: str) -> bool:

@@ -96,7 +96,7 @@ def _block(value: Any, shape: tuple[int, ...], what: str) -> np.ndarray:
 def read_point(at: Any, model: Likelihood | None) -> tuple[Form, np.ndarray]:
     """The form of `at`, and its values as a flat vector."""
     is_dict = isinstance(at, Mapping)
-    values = {}
+    values: dict[Any, Any] = {}
     for name, value in at.items() if is_dict else [(None, at)]:
         array = _real_array(value)
         if array is None or not np.isfinite(array).all():

@@ -45,9 +45,7 @@ def _stretched(function: Callable[..., Any], order: int, flat: Array, stretch: A
 
 def jit_for_few_calls(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
     """`jax.jit` without optimisation, which for third derivatives costs far more than a few calls save."""
-    platform = jax.default_backend()
-    tuning = programs.compiler_options(platform) | ({"xla_backend_optimization_level": 0} if platform == "cpu" else {})
-    return jax.jit(function, compiler_options=tuning, **options)
+    return jax.jit(function, compiler_options=programs.compiler_options(jax.default_backend(), hasty=True), **options)
 
 
 @functools.cache

@@ -42,7 +42,7 @@ class Comparison:
 
     def point_to_show(self, index: Index) -> int:
         """The first that shows the fault well. The user's own point comes first."""
-        given, exact, wrong = (array[:, *index] for array in (self.given, self.exact, self.wrong))
+        given, exact, wrong = (_across_points(array, index) for array in (self.given, self.exact, self.wrong))
         if not np.isfinite(given).all():
             return int(np.argmin(np.isfinite(given)))
         share = np.where(wrong, np.abs(given - exact) / (np.abs(given) + np.abs(exact)), 0.0)
@@ -50,7 +50,9 @@ class Comparison:
 
     def diagnose(self, index: Index, sign: float) -> tuple[str, str]:
         """The kind of fault, and the same in words. The user's function is `sign` times the derivative."""
-        given, exact, allowed, wrong = (a[:, *index] for a in (self.given, self.exact, self.allowed, self.wrong))
+        given, exact, allowed, wrong = (
+            _across_points(a, index) for a in (self.given, self.exact, self.allowed, self.wrong)
+        )
         if not np.isfinite(given).all():
             bad = given[~np.isfinite(given)]
             return "not_finite", f"{'NaN' if np.isnan(bad[0]) else 'infinite'} at {self._share(len(bad))}"
@@ -90,10 +92,14 @@ class Comparison:
         # The last point alone rules out nearly all, which keeps a large tensor quick.
         slack = allowed + _NEARLY * np.abs(values)
         likely = (tuple(index) for index in np.argwhere(np.abs(self.exact[-1] - values[-1]) <= slack[-1]).tolist())
-        return [index for index in likely if np.all(np.abs(self.exact[:, *index] - values) <= slack)]
+        return [index for index in likely if np.all(np.abs(_across_points(self.exact, index) - values) <= slack)]
 
     def _name(self, index: Index) -> str:
         return f"[{', '.join(self.labels[position] for position in index)}]"
 
     def _share(self, count: int) -> str:
         return f"{count} of {len(self.given)} points"
+
+
+def _across_points(values: np.ndarray, index: Index) -> np.ndarray:
+    return np.moveaxis(values, 0, -1)[index]

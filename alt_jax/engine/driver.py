@@ -45,6 +45,8 @@ class Summit(NamedTuple):
     held: Vector
     unsettled: Vector
     unbounded: Array
+    stride: Vector
+    """A move in each coordinate, into the box, that changes the function by about one."""
 
 
 class _State(NamedTuple):
@@ -131,4 +133,11 @@ def _conclude(state: _State, box: Box) -> Summit:
     # A fit that stalls may stop just after a refused step, with no change in the pivots to mark the loose one.
     unknown = ~converged & ~vectors.any_of(unsettled)
     unsettled = each(lambda loose: (loose | unknown) & ~converged, unsettled)
-    return Summit(x, point.value, status, jnp.maximum(state.iterations, 0), factor, held, unsettled, unbounded)
+    stride = each(
+        lambda x, slope, entry, top: jnp.where(x >= top, -1, 1) / (jnp.abs(slope) + jnp.sqrt(jnp.abs(entry)) + 1e-100),
+        x,
+        point.gradient,
+        linalg.diagonal(point.information),
+        box.upper,
+    )
+    return Summit(x, point.value, status, jnp.maximum(state.iterations, 0), factor, held, unsettled, unbounded, stride)

@@ -1,7 +1,7 @@
 """What the engine needs to know of a model."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from typing import Any
 
 import jax.numpy as jnp
@@ -45,6 +45,14 @@ class Likelihood(ABC):
     def outlying_starts(self, prepared: Any) -> list[Params]:
         """More starts for a profile, if it may have a branch that none of the likelihood's own hills leads to."""
         return []
+
+    def loosened(self, working: Params, prepared: Any, given: Collection[str]) -> Params:
+        """A start whose `given` parameters were put in by the user, with the others changed to suit them."""
+        return working
+
+    def just_inside(self, params: Params) -> Params:
+        """Parameters on a bound, moved by rounding to where the formula can be evaluated."""
+        return params
 
     def prepare(self, data: Data) -> Any:
         """Whatever does not depend on the parameters: sufficient statistics, centres and scales."""

@@ -87,6 +87,8 @@ class Problem:
         if len(values) == len(layout.domains):
             return [layout.to_vector(self.likelihood.to_working(values, self.prepared))]
         own = self.likelihood.starts_holding(self.prepared, self.fixed)
+        if values:
+            own = [self.likelihood.loosened(self._with_values(start, values), self.prepared, values) for start in own]
         return [layout.to_vector(self._with_values(start, values)) for start in own]
 
     def climb(self, function: Callable[[Vector], Array], starts: list[Vector], method: Any, screen: Any) -> Summit:

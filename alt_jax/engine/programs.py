@@ -62,6 +62,13 @@ def trace(task: Task, shared: Any, one: Any) -> Traced:
     return Traced(call, outputs, native, max(sizes, default=1))
 
 
+def program_text(function: Callable[..., Any], *arguments: Any) -> str:
+    """What a function computes now. Unlike its source or its identity, this shows a changed closure or global."""
+    # Wrapped, so that the function's name is no part of the text; for a CPU, so that the machine is none either.
+    traced = jax.jit(lambda *values: function(*values)).trace(*arguments)
+    return traced.lower(lowering_platforms=("cpu",)).as_text()
+
+
 def _equations(jaxpr: core.Jaxpr) -> Iterator[core.JaxprEqn]:
     for equation in jaxpr.eqns:
         yield equation
@@ -110,7 +117,7 @@ def _set_lane(whole: Any, part: Any, lane: Any) -> Any:
 
 
 @functools.cache
-def compiler_options(platform: str) -> dict[str, Any]:
+def compiler_options(platform: str, hasty: bool) -> dict[str, Any]:
     """The tuning that this XLA accepts. A release that drops an option is slower, not broken."""
     if platform != "cpu":
         return {}
@@ -123,6 +130,7 @@ def compiler_options(platform: str) -> dict[str, Any]:
             return False
         return True
 
-    if accepts(_CPU_OPTIONS):
-        return _CPU_OPTIONS
-    return {name: value for name, value in _CPU_OPTIONS.items() if accepts({name: value})}
+    wanted = _CPU_OPTIONS | {"xla_backend_optimization_level": 0 if hasty else 3}
+    if accepts(wanted):
+        return wanted
+    return {name: value for name, value in wanted.items() if accepts({name: value})}

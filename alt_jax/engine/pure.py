@@ -94,16 +94,23 @@ def maximize(
     return _maximize(model, method, model.arrays(data), *given)
 
 
+def _inside(model: Likelihood, flat: Array) -> Array:
+    return model.layout.flatten(model.just_inside(model.layout.unflatten(flat)))
+
+
 @functools.partial(jax.jit, static_argnums=(0, 1))
 def _maximize(model: Likelihood, method: Any, data: Data, start: Params, fixed: Params) -> Maximum:
     frozen_data, frozen_start, frozen_fixed = lax.stop_gradient((data, start, fixed))
     problem = Problem(model, model.prepare(frozen_data), frozen_fixed)
-    found: Estimate = problem.maximise(method, frozen_start, model.is_usable(frozen_data))
+    usable = model.is_usable(frozen_data)
+    for name, value in frozen_fixed.items():
+        usable &= jnp.all((value >= model.domains[name].lower) & (value <= model.domains[name].upper))
+    found: Estimate = problem.maximise(method, frozen_start, usable)
     free = jnp.diagonal(found.cov) > 0
     flat = _stationary_point(model, found.params, free, data, fixed)
     held = ~(free[:, None] & free)
-    cov = linalg.invert(jnp.where(held, jnp.eye(len(flat)), -derivative(model, 2, flat, data)))
-    loglik, ok = _flat_loglik(model, data)(flat), is_estimate(found.status)
+    cov = linalg.invert(jnp.where(held, jnp.eye(len(flat)), -derivative(model, 2, _inside(model, flat), data)))
+    loglik, ok = _flat_loglik(model, data)(_inside(model, flat)), is_estimate(found.status)
     return Maximum(
         FrozenDict(model.layout.unflatten(flat)),
         jnp.where(ok, loglik, found.loglik),
@@ -123,7 +130,8 @@ def _stationary_point(model: Likelihood, flat: Array, free: Array, data: Data, f
 def _implicit_rule(model: Likelihood, primals: Any, tangents: Any) -> tuple[Array, Array]:
     # Calling itself again makes the rule differentiable, so higher derivatives are right too.
     flat, free, data = _stationary_point(model, *primals), primals[1], primals[2]
+    inside = _inside(model, flat)
     moved = model.layout.flatten(model.layout.unflatten(jnp.zeros_like(flat)) | dict(tangents[3]))
-    _, push = jax.jvp(functools.partial(derivative, model, 1), (flat, data), (moved, tangents[2]))
-    information = jnp.where(free[:, None] & free, -derivative(model, 2, flat, data), jnp.eye(len(flat)))
+    _, push = jax.jvp(functools.partial(derivative, model, 1), (inside, data), (moved, tangents[2]))
+    information = jnp.where(free[:, None] & free, -derivative(model, 2, inside, data), jnp.eye(len(flat)))
     return flat, moved + linalg.invert(information) @ jnp.where(free, push, 0.0)

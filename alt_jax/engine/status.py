@@ -1,4 +1,4 @@
-"""How a fit ended. Compiled code carries the integer `code`; users see the string."""
+"""Statuses. Compiled code carries the integer `code`; users see the string."""
 
 from enum import StrEnum
 from typing import Any
@@ -7,6 +7,8 @@ import numpy as np
 
 
 class Status(StrEnum):
+    """How a fit ended. Each equals its string. Only the first two are estimates."""
+
     CONVERGED = "converged"
     BOUNDARY = "boundary"
     NO_MAXIMUM = "no_maximum"

@@ -82,7 +82,8 @@ def judge(
     running_off = crept & (stagnant | (level & long_step & ~local.curves_up) | spent)
 
     def has_run_off(x: Array, horizon: Array, information: Array) -> Array:
-        return (jnp.abs(x) > horizon) | (x * x * information > _RESOLUTION**-2)
+        # Far down a wall the curvature is huge too, but only in proportion to the depth.
+        return (jnp.abs(x) > horizon) | (x * x * information > _RESOLUTION**-2 * vectors.larger(-point.value, 1.0))
 
     beyond = each(has_run_off, point.x, box.horizon, linalg.diagonal(local.information))
     escaped = vectors.any_of(vectors.masked(local.held, False, beyond))

@@ -16,7 +16,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 
-def _require_comparable(fits: Sequence[Any], kind: type) -> None:
+def _require_comparable(fits: Sequence[Any], kind: Any) -> None:
     for result in fits:
         if not isinstance(result, kind):
             raise TypeError(f"expected the result of a fit, not {type(result).__name__}")
@@ -36,7 +36,8 @@ def _same_data(first: Estimates, second: Estimates) -> bool:
         if not all(np.array_equal(left[name], right[name], equal_nan=True) for name in left.keys() & right.keys()):
             return False
         if isinstance(one.model, LifeModel) and isinstance(other.model, LifeModel):
-            if left.keys() - set(one.model.conditions) != right.keys() - set(other.model.conditions):
+            outcomes = left.keys() - set(one.model.conditions), right.keys() - set(other.model.conditions)
+            if outcomes[0] != outcomes[1]:
                 return False
     return True
 

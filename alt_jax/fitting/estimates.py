@@ -14,7 +14,7 @@ from alt_jax.engine.problem import Estimate
 from alt_jax.errors import FitWarning, warn
 from alt_jax.fitting.interval_results import Interval, Prediction, as_interval, expand_requests
 from alt_jax.inference import intervals, targets
-from alt_jax.inference.bootstrap import DEFAULT_REPLICATES, Resampling
+from alt_jax.inference.bootstrap import DEFAULT_REPLICATES, Resampling, warn_of_loss
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.intervals import Ends
 from alt_jax.inference.profile import End
@@ -24,8 +24,6 @@ from alt_jax.models.sampling import checked_design, whole_number
 
 Parts = list[tuple[np.ndarray, Fitted]]
 """Batches that were fitted separately, each with the positions of its data sets."""
-
-_NOTABLE_LOSS = 0.01
 
 
 class Estimates(Printable):
@@ -168,6 +166,7 @@ class Estimates(Printable):
             for positions, fitted in self._parts
         ]
         ends = Ends(*(self._in_order(list(field)) for field in zip(*pieces, strict=True)))
+        warn_of_loss(float(np.mean(np.nan_to_num(ends.lost))), parsed.label, method)
         if self._is_single and self.ok:
             cautions = targets.cautions(parsed, self.params)
             for message in cautions:
@@ -209,12 +208,6 @@ class Estimates(Printable):
 
 
 def _warn_of(label: str, method: str, ends: Ends) -> None:
-    if ends.lost[0] > _NOTABLE_LOSS:
-        warn(
-            f"{ends.lost[0]:.1%} of the resamples for {label} had no estimate and were left out, so the {method} "
-            "interval may be too short. Compare it with method='profile'",
-            FitWarning,
-        )
     if End.FAILED not in (ends.lower_status[0], ends.upper_status[0]):
         return
     if not np.isfinite(ends.estimate[0]):

@@ -12,7 +12,7 @@ from alt_jax.engine.problem import Estimate
 from alt_jax.engine.status import count_statuses, is_estimate
 from alt_jax.fitting.interval_results import Interval, as_interval
 from alt_jax.inference import targets
-from alt_jax.inference.bootstrap import percentile_ends
+from alt_jax.inference.bootstrap import percentile_ends, require_enough, warn_of_loss
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.intervals import Ends, check_level, end_status
 
@@ -71,8 +71,10 @@ class Bootstrap(Printable):
     def interval(self, target: Any, level: float = 0.95) -> Interval:
         """The percentile interval for a parameter or a function, from these replicates."""
         parsed = targets.parse_target(self._original.model, target)
+        require_enough(len(self._refits.status), check_level(level))
+        warn_of_loss(1 - is_estimate(self._refits.status).mean(), parsed.label, "bootstrap")
         values = parsed.values(self._kept)[None]
-        lower, upper = percentile_ends(values, (1 - check_level(level)) / 2)
+        lower, upper = percentile_ends(values, (1 - level) / 2)
         with np.errstate(invalid="ignore"):
             error = values.std(axis=1, ddof=1)
         ends = Ends(

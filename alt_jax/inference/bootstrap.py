@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from alt_jax.engine.problem import Estimate
+from alt_jax.errors import FitWarning, warn
 from alt_jax.inference import profile
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.profile import Crossings, End
@@ -16,6 +17,7 @@ from alt_jax.tables.design import Design
 from alt_jax.tables.design_from_data import infer_design
 
 DEFAULT_REPLICATES = 2000
+_NOTABLE_LOSS = 0.01
 # Simulated rows in memory at once.
 _ROWS_AT_ONCE = 2**21
 # Far below the Monte Carlo error of a quantile of the root.
@@ -32,11 +34,25 @@ class Resampling:
     """Each data set's number, which chooses its random stream. By default, its position."""
 
 
+def require_enough(replicates: int, level: float) -> None:
+    if (replicates + 1) * (1 - level) / 2 < 1 - 1e-9:
+        raise ValueError(f"{replicates} replicates are too few for level {level}; use at least {2 / (1 - level):.0f}")
+
+
+def warn_of_loss(share: float, label: str, method: str) -> None:
+    if share > _NOTABLE_LOSS:
+        warn(
+            f"{share:.1%} of the resamples for {label} had no estimate and were left out, so the {method} "
+            "interval may be too short. Compare it with method='profile'",
+            FitWarning,
+        )
+
+
 def design_of(fitted: Fitted, position: int) -> Design:
     columns, model = fitted.batch.one(position), fitted.model
     if isinstance(model, LifeModel):
         return infer_design(columns, model.conditions)
-    return Design(columns | {"cell": np.zeros(fitted.batch.rows)})
+    return Design({"cell": np.zeros(fitted.batch.rows)} | columns)
 
 
 def _refits(

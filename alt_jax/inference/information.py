@@ -17,7 +17,7 @@ from alt_jax.models import expectation
 from alt_jax.models.base import BaseModel, LifeModel, require_model
 from alt_jax.models.chain_statistics import NO_GAPS
 from alt_jax.models.sampling import checked_design, whole_number
-from alt_jax.tables.design import PLAN, Design
+from alt_jax.tables.design import Design
 from alt_jax.tables.design_from_data import infer_design
 from alt_jax.tables.table import as_table
 
@@ -39,7 +39,7 @@ class Expectation:
             information = -pure.derivative(model, 2, flat, rows | {NO_GAPS: 0.0})
             return information, jnp.zeros_like(information)
         truth = model.layout.unflatten(lax.stop_gradient(flat))
-        observed = {name: column for name, column in units.items() if name not in PLAN}
+        observed = model.shown(units)
 
         def one(index: Array) -> Array:
             data = observed | model.sample(random.threefry((seed[0], seed[1]), np.uint32(0), index), truth, units)

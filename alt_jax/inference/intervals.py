@@ -53,10 +53,8 @@ def interval_ends(
     resampling = resampling or Resampling()
     if scale is not None and method != "wald":
         raise ValueError(f"scale= is for method='wald'; a {method} interval is the same on every scale")
-    if method in ("bootstrap", "calibrated") and (resampling.replicates + 1) * tail < 1 - 1e-9:
-        raise ValueError(
-            f"{resampling.replicates} replicates are too few for level {level}; use at least {1 / tail:.0f}"
-        )
+    if method in ("bootstrap", "calibrated"):
+        bootstrap.require_enough(resampling.replicates, level)
     estimate, error = wald.estimate_and_error(fitted, target)
     if method in ("wald", "bootstrap"):
         if method == "wald":

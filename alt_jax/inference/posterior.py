@@ -97,13 +97,13 @@ def _laplace(fitted: Fitted, target: Target, log_prior: LogPrior, linked: np.nda
     free = layout.per_entry(lambda name, _: name not in fitted.estimator.held)
     lower, upper = layout.per_entry(lambda _, domain: (domain.lower, domain.upper)).T
     resting = ((params == lower) | (params == upper)) & free & (np.arange(layout.size) != target.index)
-    volumes = np.array([_log_volume(*point, free) for point in zip(*slopes, resting, strict=True)])
+    volumes = np.array([_log_volume(free, *point) for point in zip(*slopes, resting, strict=True)])
     log_density = found.loglik + log_prior(params) + volumes
     return _Laplace(log_density, found.loglik, resting.any(axis=1) | ~np.isfinite(log_density))
 
 
 def _log_volume(
-    score: np.ndarray, hessian: np.ndarray, normal: np.ndarray, bend: np.ndarray, resting: np.ndarray, free: np.ndarray
+    free: np.ndarray, score: np.ndarray, hessian: np.ndarray, normal: np.ndarray, bend: np.ndarray, resting: np.ndarray
 ) -> float:
     """−½ log of the Lagrangian's information along the level set, times the target's squared gradient."""
     with np.errstate(all="ignore"):
@@ -125,13 +125,13 @@ def marginal(fitted: Fitted, target: Target, prior: Any, values: Any) -> Posteri
 
     name, log_prior = parse_prior(fitted, prior)
     centre, error = on_link_scale(fitted, target)
-    width = width_of_profile(fitted, target, centre, error)
+    width = width_of_profile(fitted, target, centre, error)[0]
     if not width[0] > 0:
         raise ValueError(f"{target.label} has no posterior: it is fixed, or not finite at the estimate")
     ends = profile.crossings(fitted, target, np.zeros(2, int), np.array([-_WIDEST_ROOT, _WIDEST_ROOT]))
     reach = np.where(np.isfinite(ends.value), (ends.value - centre) / width, [-_OPEN_END, _OPEN_END])
     # Points are even in arcsinh of the distance: close together at the peak, and far apart in a long tail.
-    steps = np.linspace(*np.arcsinh(reach / 2), _POINTS)
+    steps = np.linspace(np.arcsinh(reach[0] / 2), np.arcsinh(reach[1] / 2), _POINTS)
     linked = np.clip(
         centre + 2 * width * np.sinh(steps), *np.where(np.isfinite(ends.value), ends.value, centre + reach * width)
     )

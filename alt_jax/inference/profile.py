@@ -52,13 +52,13 @@ class Crossings(NamedTuple):
 def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray) -> Crossings:
     """Where the likelihood root reaches `roots`: above the estimate for a positive one, below for a negative."""
     value, error = wald.on_link_scale(fitted, target)
-    width = width_of_profile(fitted, target, value, error)[sets]
+    width, start = (field[sets] for field in width_of_profile(fitted, target, value, error))
     width = width if target.link is scales.NATURAL else np.minimum(width, _WIDEST_IN_LOGS)
     estimate, top, side, goal = (value[sets], np.asarray(fitted.estimate.loglik)[sets], np.sign(roots), np.abs(roots))
     usable = fitted.ok[sets] & np.isfinite(estimate) & np.isfinite(width * goal)
     known = usable & ((width == 0) | (goal == 0))
     result = Crossings(
-        np.where(known, estimate, np.nan), np.where(known, End.FOUND, End.FAILED).astype(END_TYPE), fitted.params[sets]
+        np.where(known, estimate, np.nan), np.where(known, End.FOUND, End.FAILED).astype(END_TYPE), start
     )
 
     # Distances are from the estimate, outwards. The crossing lies between `inside` and `outside`.
@@ -83,10 +83,13 @@ def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarra
             within, room = solved & (root < wanted), wanted**2 / 2 - drop
             # On a bound the target stays put while the aim moves on. On a plateau it moves freely.
             stuck = within & (distance - inside[going] <= 1e-7 * aimed)
-            level = within & (np.abs(steepness) * distance < _FLAT * room) & (distance > 0.5 * aimed)
+            # Beside the top the profile is nearly flat too, but there it falls at least as fast as it has fallen.
+            pull = np.abs(steepness) * distance
+            levelling = within & (pull < 0.5 * drop)
+            level = levelling & (pull < _FLAT * room) & (distance > 0.5 * aimed)
             # The log of a difference, such as a linear mean, meets rounding on its plateau, and the slope is lost
             # first. So gentle ground is crossed in short steps, and two equal heights on it show a plateau too.
-            gentle = within & ~stuck & (np.abs(steepness) * distance < _GENTLE * room) & np.isinf(outside[going])
+            gentle = levelling & ~stuck & (pull < _GENTLE * room) & np.isinf(outside[going])
             plateau = gentle & (distance > 1.25 * inside[going]) & (np.abs(drop - gentle_drop[going]) < _FLAT * room)
         gentle_drop[going] = np.where(gentle, drop, np.where(solved, np.nan, gentle_drop[going]))
         stuck &= np.isinf(outside[going])
@@ -140,8 +143,8 @@ def heights(fitted: Fitted, target: Target, sets: np.ndarray, values: np.ndarray
     A point within `tolerance` standard errors is carried the rest of the way by a Taylor step of second order.
     """
     value, error = wald.on_link_scale(fitted, target)
-    width = width_of_profile(fitted, target, value, error)[sets]
-    result = Heights(np.full(len(sets), np.nan), fitted.params[sets])
+    width, start = (field[sets] for field in width_of_profile(fitted, target, value, error))
+    result = Heights(np.full(len(sets), np.nan), start)
     going = np.flatnonzero(fitted.ok[sets] & (width > 0) & np.isfinite(values - value[sets]))
     with np.errstate(divide="ignore", invalid="ignore"):
         stiffness = STIFFNESS / width**2

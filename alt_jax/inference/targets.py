@@ -13,6 +13,7 @@ from jax import Array
 from alt_jax.engine import batching
 from alt_jax.engine.layout import Layout, Params
 from alt_jax.engine.precision import in_float64
+from alt_jax.engine.programs import program_text
 from alt_jax.engine.vectors import add_up
 from alt_jax.errors import DataError
 from alt_jax.inference import scales
@@ -74,6 +75,8 @@ class _Parameter:
 @dataclass(frozen=True)
 class _UserFunction:
     function: Callable[[Params], Any]
+    text: str = ""
+    """Part of the key of compiled programs, so that a function which reads a loop's variable is not stale."""
 
     def __call__(self, params: Params, arguments: Any) -> Array:
         try:
@@ -85,6 +88,7 @@ class _UserFunction:
         return value
 
 
+@in_float64
 def parse_target(model: BaseModel, given: Any) -> Target:
     """From a parameter's name, a function of the parameter dict, or a mapping of `predict`'s arguments."""
     layout = model.layout
@@ -103,7 +107,8 @@ def parse_target(model: BaseModel, given: Any) -> Target:
         return prediction(model, **given)
     if callable(given):
         name = getattr(given, "__name__", "function").replace("<lambda>", "function")
-        return Target(name, layout, _UserFunction(given), (), scales.NATURAL)
+        text = program_text(_UserFunction(given), layout.unflatten(np.ones(layout.size)), ())
+        return Target(name, layout, _UserFunction(given, text), (), scales.NATURAL)
     raise TypeError(f"expected a parameter's name or a function of the parameters, not {given!r}")
 
 

@@ -38,8 +38,8 @@ class ProfilePoints(NamedTuple):
     slope: Any
     response: Any
     """The rate at which `value` follows `centre`."""
-    sensitivity: Any
-    """The length of the target's gradient in working coordinates: a scale that exists even on a bound."""
+    nudged: Any
+    """Parameters a short way off, and away from any bound."""
 
 
 @dataclass(frozen=True)
@@ -65,6 +65,14 @@ class _Tilted:
         summit = problem.climb(objective, starts, "newton", UNDECIDED)
         value, gradient = jax.value_and_grad(target)(summit.x)
         free = vectors.masked(summit.held, 0.0, gradient)
+        # Unequal shares, so that the effects of two coordinates do not cancel.
+        shares = vectors.from_array(1 / np.sqrt(np.arange(layout.size) + np.pi))
+        limits = problem.box.reaches(summit.x)
+
+        def moved(x: Any, share: Any, stride: Any, limit: Any, logged: Any) -> Any:
+            return x + share * jnp.where(logged, jnp.clip(stride, -limit, limit), stride)
+
+        nudged = vectors.each(moved, summit.x, shares, summit.stride, limits, problem.box.logged)
         failed = (summit.status == Status.ITERATION_LIMIT.code) | (summit.status == Status.INVALID_DATA.code)
         return ProfilePoints(
             layout.flatten(problem.params(summit.x)),
@@ -72,7 +80,7 @@ class _Tilted:
             jnp.where(failed, jnp.nan, problem.loglik(summit.x)),
             stiffness * (value - centre),
             stiffness * vectors.dot(free, linalg.solve(summit.factor, free)),
-            jnp.sqrt(vectors.dot(gradient, gradient)),
+            layout.flatten(problem.params(problem.box.clip(nudged))),
         )
 
 
@@ -86,12 +94,20 @@ def tilt(
     return batch.run(_Tilted(fitted.model, target.function), common, (start, centre, stiffness))
 
 
-def width_of_profile(fitted: Fitted, target: Target, value: np.ndarray, error: np.ndarray) -> np.ndarray:
-    """A first guess at the distance over which the likelihood root grows by one. Zero if the target is fixed."""
-    width = error.copy()
-    sets = np.flatnonzero(fitted.ok & np.isfinite(value) & ~(error > 0))
+def width_of_profile(
+    fitted: Fitted, target: Target, value: np.ndarray, error: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """A first guess at the distance over which the likelihood root grows by one, and parameters to start from.
+
+    A standard error is no guide on a bound, or where the target has no slope. The change in the target over a
+    short move is. The width is zero only if the target is fixed.
+    """
+    width, start = error.copy(), fitted.params.copy()
+    doubtful = (fitted.estimate.status == Status.BOUNDARY.code) | ~(error > 0)
+    sets = np.flatnonzero(fitted.ok & np.isfinite(value) & doubtful)
     if sets.size:
-        width[sets] = (
-            0.2 * tilt(fitted, target, sets, fitted.params[sets], value[sets], np.zeros(sets.size)).sensitivity
-        )
-    return width
+        nudged = tilt(fitted, target, sets, start[sets], value[sets], np.zeros(sets.size)).nudged
+        change = np.abs(target.linked(nudged)[0] - value[sets])
+        better = ~(error[sets] >= change) & np.isfinite(change)
+        width[sets[better]], start[sets[better]] = change[better], nudged[better]
+    return width, start

@@ -18,11 +18,11 @@ from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data, Likelihood
 from alt_jax.engine.random import Key
 from alt_jax.engine.status import Status
-from alt_jax.errors import DataError
 from alt_jax.models import stress as stress_relations
 from alt_jax.models.stress import Stress
 from alt_jax.tables import schemas
 from alt_jax.tables.batch import Batch, pad, padded_length
+from alt_jax.tables.design import PLAN
 from alt_jax.tables.rules import Columns, Rule
 from alt_jax.tables.table import Table, as_table
 
@@ -55,6 +55,10 @@ class BaseModel(Likelihood):
         # Counted with sums, which share a pass over the rows with the model's own.
         broken = [jnp.sum(jnp.where(rule.holds(data[rule.column], data), 0.0, 1.0)) for rule in self.rules(data)]
         return sum(broken) == 0
+
+    def shown(self, units: Data) -> dict[str, Any]:
+        """The columns of a design that appear in the simulated data."""
+        return dict(units)
 
     def check_truth(self, params: Params, units: Columns) -> None:
         """Raise if parameters that are each in range still give some unit of the design no life distribution."""
@@ -119,20 +123,30 @@ class LifeModel(BaseModel):
     def is_usable(self, data: Data) -> Any:
         return super().is_usable(data) & (jnp.sum(data["count"]) > 0 if "count" in data else True)
 
+    def shown(self, units: Data) -> dict[str, Any]:
+        return {name: column for name, column in units.items() if name not in PLAN}
+
     def arrange(self, batch: Batch) -> Batch:
         if batch.each:
             return batch
         return Batch(pad(batch.shared, batch.rows, padded_length(batch.rows)), {}, batch.size)
 
+    def _select_traced(self, data: Data) -> Data:
+        """Traced values cannot be read, but names must mean what they mean to `fit`. So `select` is shown each
+        column's number in place of its values. A flag that it reverses comes back negative."""
+        sources = list(data)
+        numbered = Table({name: np.array([place + 2.0]) for place, name in enumerate(sources)})
+        columns = {}
+        for name, (number,) in self.select(numbered).items():
+            column = jnp.asarray(data[sources[int(max(number, 1 - number)) - 2]], float)
+            empty = schemas.WHEN_EMPTY.get(name, np.nan)
+            columns[name] = jnp.where(jnp.isnan(column), empty, column if number > 0 else 1 - column)
+        return columns
+
     def arrays(self, data: Any) -> Data:
-        if not any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(data)):
-            data = self.select(as_table(data))
-        for name in (*self.conditions, *(("x", "y") if self.is_paired else () if "upper" in data else ("time",))):
-            if name not in data:
-                raise DataError(f"column {name!r} is missing; the columns are {', '.join(data)}")
-        if any(name.endswith("censored") for name in data):
-            raise DataError("under jit, vmap or grad, mark failures with `failed`, not with `censored`")
-        columns = {name: jnp.asarray(data[name], float) for name in data if name in (*schemas.ROLES, *self.conditions)}
+        is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(data))
+        selected = self._select_traced(data) if is_traced else self.select(as_table(data))
+        columns = {name: jnp.asarray(column, float) for name, column in selected.items()}
         return dict(zip(columns, jnp.broadcast_arrays(*columns.values()), strict=True))
 
     @abstractmethod
@@ -157,6 +171,10 @@ class LifeModel(BaseModel):
 
         guess = self.log_mean(params, at, of)
         return roots.solve_increasing(log_cumulative_hazard, jnp.log(-jnp.log1p(-probability)), guess, (params, at))
+
+    def correlation(self, params: Params) -> Any:
+        """Pearson's, of the two lives of a pair. It is the same at every stress."""
+        raise ValueError(f"{self.name} is not a model of pairs, and so has no correlation")
 
     def prediction_cautions(self, params: Params, at: Columns) -> list[str]:
         return []

@@ -13,7 +13,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from alt_jax.engine import random
+from alt_jax.engine import batching, random
 from alt_jax.engine.domains import Domain
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
@@ -135,7 +135,6 @@ class Chain(AcceleratedModel):
         return jnp.log(stretch / rates.first) + self.log_life_shift(params, at)
 
     def correlation(self, params: Params) -> Any:
-        """Of the two lives. It is the same at every stress."""
         rates = self.rates(params)
         x_share, y_share = rates.y_first / rates.first, rates.x_first / rates.first
         x_alone, y_alone = rates.first / rates.x_after, rates.first / rates.y_after
@@ -172,9 +171,14 @@ class Chain(AcceleratedModel):
 
 def count_ties(columns: Columns) -> Any:
     """In each data set."""
-    equal = columns["x"] == columns["y"]
-    if not equal.any():
+    x, y = np.broadcast_arrays(columns["x"], columns["y"])
+    # Ties are rare, and looking for one is a pass over the whole batch, so every core helps.
+    parts = list(zip(*(np.array_split(times, -(-times.size // 2**19)) for times in (x, y)), strict=True))
+    found: list[bool] = []
+    batching.in_parallel(lambda part: found.append(bool(np.equal(*parts[part]).any())), len(parts))
+    if not any(found):
         return 0
+    equal = x == y
     return np.nansum(equal * columns.get("x_failed", 1) * columns.get("y_failed", 1) * columns.get("count", 1), axis=-1)
 
 

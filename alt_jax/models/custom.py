@@ -93,9 +93,11 @@ class Model(BaseModel):
             raise DataError(f"the log-likelihood must return a scalar, not {found}; sum it over the rows")
         return jnp.asarray(value, float)
 
+    def just_inside(self, params: Params) -> Params:
+        return {name: _just_inside(params[name], domain) for name, domain in self.params.items()}
+
     def kernel(self, working: Params, prepared: Data) -> Array:
-        params = self.to_natural(working, prepared)
-        return self.evaluate({name: _just_inside(params[name], self.params[name]) for name in params}, prepared)
+        return self.evaluate(self.just_inside(self.to_natural(working, prepared)), prepared)
 
     def starts(self, prepared: Data) -> list[Params]:
         return [self.to_working(self.start, prepared)]

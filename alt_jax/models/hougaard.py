@@ -1,5 +1,6 @@
 """Hougaard's bivariate Weibull, for pairs in which both lives are observed."""
 
+import math
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
@@ -104,6 +105,16 @@ class Hougaard(AcceleratedModel):
 
     def log_mean(self, params: Params, at: Data, of: str) -> Array:
         return self._pair(params, at).log_mean(of)
+
+    def correlation(self, params: Params) -> Any:
+        """Each moment of the two lives is a ratio of gamma functions."""
+        a, b, delta = 1 / params["beta1"], 1 / params["beta2"], params["delta"]
+
+        def log_ratio(first: float, second: float) -> float:
+            return math.lgamma(1 + first + second) - math.lgamma(1 + first) - math.lgamma(1 + second)
+
+        covariance = np.expm1(log_ratio(a, b) - log_ratio(delta * a, delta * b))
+        return covariance / np.sqrt(np.expm1(log_ratio(a, a)) * np.expm1(log_ratio(b, b)))
 
     def sample(self, key: random.Key, params: Params, units: Data) -> dict[str, Array]:
         """The joint cumulative hazard is one exponential or, with probability delta, the sum of two. Its power

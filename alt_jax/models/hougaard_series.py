@@ -1,6 +1,6 @@
 """Lu's test of single components beside series systems of them."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -96,6 +96,9 @@ class HougaardSeries(LocationScale):
         (start,) = super().starts(prepared.lives._replace(frame=widened))
         # In log(delta) the likelihood is concave only above half the estimate, so it is better to start high.
         return [{**start, "delta": jnp.log(jnp.clip(start["delta"] * jnp.exp(-start["sigma"]), 0.5, 0.95))}]
+
+    def loosened(self, working: Params, prepared: Any, given: Collection[str]) -> Params:
+        return super().loosened(working, prepared.lives, given)
 
     def to_natural(self, working: Params, prepared: Any) -> dict[str, Any]:
         return super().to_natural(prepared.absorbing(working, -1.0), prepared.lives)

@@ -1,6 +1,6 @@
 """Models in which log life = intercept + stress terms + sigma·Z."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar, NamedTuple
 
@@ -19,6 +19,7 @@ from alt_jax.tables.rules import Columns
 
 # Below e^−25, sigma nears the rounding of a log time, which would pass for scatter and make a false maximum.
 _SIGMA = replace(POSITIVE, horizon=25.0)
+_FARTHEST_START = 5.0
 
 
 class Lives(NamedTuple):
@@ -119,6 +120,15 @@ class LocationScale(AcceleratedModel):
             intercept += sigma * (families.SMALLEST_EXTREME_VALUE.quantile(share) - self.family.quantile(share))
         return [{"intercept": intercept, **slopes, "sigma": jnp.log(sigma)}]
 
+    def loosened(self, working: Params, prepared: Lives, given: Collection[str]) -> Params:
+        """A given value can leave rows hundreds of sigmas out, where a Weibull's likelihood overflows."""
+        residuals = prepared.log_time - working["intercept"] - prepared.frame.shift(working)
+        if "sigma" in self.domains and "sigma" not in given:
+            spread = jnp.sqrt(jnp.sum(prepared.weight * residuals**2) / jnp.sum(prepared.weight))
+            return {**working, "sigma": jnp.maximum(working["sigma"], jnp.log(spread))}
+        excess = jnp.max(residuals) - _FARTHEST_START * jnp.exp(working.get("sigma", 0.0))
+        return {**working, "intercept": working["intercept"] + jnp.maximum(excess, 0.0)}
+
     def to_natural(self, working: Params, prepared: Lives) -> dict[str, Any]:
         params = super().to_natural(working, prepared) | prepared.frame.natural_slopes(working)
         return params | {"intercept": working["intercept"] + prepared.centre - prepared.frame.shift_at_centre(params)}
@@ -201,6 +211,9 @@ class _Standard(LocationScale):
 
     def starts(self, prepared: Lives) -> list[Params]:
         return [self._in_sigmas(start, prepared, -1) for start in super().starts(prepared)]
+
+    def loosened(self, working: Params, prepared: Lives, given: Collection[str]) -> Params:
+        return self._in_sigmas(super().loosened(self._in_sigmas(working, prepared, 1), prepared, given), prepared, -1)
 
     def to_natural(self, working: Params, prepared: Lives) -> dict[str, Any]:
         return super().to_natural(self._in_sigmas(working, prepared, 1), prepared)

@@ -77,7 +77,9 @@ def simulate_batch(
         model.check_truth(model.layout.unflatten(common), design.units)
     shared = design.units, random.split_words(whole_number(seed, "seed", 0)), common
     own = random.split_words(indices), None if draws is None else draws.astype(np.uint32), each
-    sampled = batching.run(_Sampler(model), shared, own, len(indices))
+    sampled = batching.run(_Sampler(model), shared, own, len(indices), exactly=True)
     return Batch(
-        {name: values for name, values in design.columns.items() if name not in sampled}, sampled, len(indices)
+        {name: values for name, values in model.shown(design.units).items() if name not in sampled},
+        sampled,
+        len(indices),
     )

@@ -1,6 +1,5 @@
 """A fit with its intervals, predictions and warnings: what `alt-jax fit` prints and a report opens with."""
 
-import math
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
@@ -18,7 +17,6 @@ from alt_jax.inference import intervals, targets
 from alt_jax.inference.bootstrap import DEFAULT_REPLICATES
 from alt_jax.inference.profile import End
 from alt_jax.models.base import AcceleratedModel, BaseModel, LifeModel
-from alt_jax.models.chain import Chain
 
 _USUAL_QUANTILES = (0.1, 0.5)
 _END_WORDS = {End.BOUND: "end is at the bound", End.UNBOUNDED: "end is unlimited", End.FAILED: "end was not found"}
@@ -161,22 +159,8 @@ def summarise(fit: Fit, request: Request, earlier_warnings: Sequence[str] = ()) 
         predictions = [Predicted(each, fit.predict(**each, **options).intervals[0]) for each in wanted if fit.ok]
     correlation = None
     if isinstance(model, LifeModel) and model.is_paired:
-        correlation = pair_correlation(model, fit.params) if fit.ok else np.nan
+        correlation = float(model.correlation(fit.params)) if fit.ok else np.nan
     return Summary(fit, request, method, params, predictions, correlation, messages)
-
-
-def pair_correlation(model: LifeModel, params: Mapping[str, Any]) -> float:
-    """Pearson's, which is the same at every stress."""
-    if isinstance(model, Chain):
-        return float(model.correlation(params))
-    # Hougaard's: each moment of the two Weibull lives is a ratio of gamma functions.
-    a, b, delta = 1 / params["beta1"], 1 / params["beta2"], params["delta"]
-
-    def log_ratio(first: float, second: float) -> float:
-        return math.lgamma(1 + first + second) - math.lgamma(1 + first) - math.lgamma(1 + second)
-
-    covariance = np.expm1(log_ratio(a, b) - log_ratio(delta * a, delta * b))
-    return float(covariance / np.sqrt(np.expm1(log_ratio(a, a)) * np.expm1(log_ratio(b, b))))
 
 
 def _warnings_of(fit: Fit) -> list[str]:

@@ -2,13 +2,14 @@
 
 import hashlib
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
 import jax
 import numpy as np
 
+from alt_jax.engine.programs import program_text
 from alt_jax.models import MODELS
 from alt_jax.models.base import BaseModel
 from alt_jax.simulation.specification import Specification, cells_of
@@ -103,21 +104,15 @@ def _code(specification: Specification) -> str | None:
     model, fit_model = procedure.model, procedure.fit_model
     flat, key = np.ones(fit_model.layout.size), (np.uint32(0), np.uint32(0))
     programs = [
-        _program(target.function, fit_model.layout.unflatten(flat), target.arguments)
+        program_text(target.function, fit_model.layout.unflatten(flat), target.arguments)
         for request, target in zip(procedure.requests, procedure.targets, strict=True)
         if not isinstance(request, str | Mapping)
     ]
     truth = model.layout.unflatten(specification.truths[0])
     for design in specification.designs:
         if _holds_code(_model(model)):
-            programs.append(_program(model.sample, key, truth, design.units))
+            programs.append(program_text(model.sample, key, truth, design.units))
         if _holds_code(_model(fit_model)):
-            data = design.columns | jax.eval_shape(model.sample, key, truth, design.units)
-            programs.append(_program(fit_model.evaluate, fit_model.layout.unflatten(flat), data))
+            data = model.shown(design.units) | jax.eval_shape(model.sample, key, truth, design.units)
+            programs.append(program_text(fit_model.evaluate, fit_model.layout.unflatten(flat), data))
     return hashlib.sha256("".join(programs).encode()).hexdigest() if programs else None
-
-
-def _program(function: Callable[..., Any], *arguments: Any) -> str:
-    # Wrapped, so that the function's name is no part of the text; for a CPU, so that the machine is none either.
-    traced = jax.jit(lambda *values: function(*values)).trace(*arguments)
-    return traced.lower(lowering_platforms=("cpu",)).as_text()

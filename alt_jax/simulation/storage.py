@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 
-import alt_jax
+from alt_jax import __version__
 from alt_jax.engine import batching
 from alt_jax.errors import DataError, DataWarning, warn
 from alt_jax.simulation import parts
@@ -167,7 +167,7 @@ def _belongs(part: Part, identity: str) -> bool:
 
 def _libraries() -> dict[str, str]:
     found = {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy", "pyarrow")}
-    return {"alt_jax": alt_jax.__version__, **found, "python": platform.python_version()}
+    return {"alt_jax": __version__, **found, "python": platform.python_version()}
 
 
 def _require_same(folder: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:

@@ -27,10 +27,6 @@ class Design:
     def size(self) -> int:
         return len(self.units["cell"])
 
-    @property
-    def columns(self) -> dict[str, np.ndarray]:
-        return {name: values for name, values in self.units.items() if name not in PLAN}
-
 
 def parse_design(design: Any) -> Design:
     """From a table with a row a cell. A single value serves every cell, as does one list of `inspections`."""

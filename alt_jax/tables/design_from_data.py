@@ -5,6 +5,8 @@ import numpy as np
 from alt_jax.tables.design import Design, expand, padded_schedules
 from alt_jax.tables.rules import Columns
 
+_MOST_STEPS = 50
+
 
 def infer_design(columns: Columns, conditions: tuple[str, ...]) -> Design:
     """For one data set of lives or pairs. A cell is a distinct setting of the `conditions`."""
@@ -89,21 +91,40 @@ def _pair_plan(units: Columns, cells: list[np.ndarray]) -> dict[str, np.ndarray]
 
 
 def _inspection_plan(lower: np.ndarray, upper: np.ndarray, cells: list[np.ndarray]) -> dict[str, np.ndarray]:
-    """A unit that failed between inspections is inspected at every time that its cell shows. One that was
-    seen to fail is watched. A survivor is treated like most of its cell's failures."""
+    """A unit that failed between inspections gets its cell's schedule, and one that was seen to fail is watched.
+    A survivor is treated like most of its cell's failures."""
     exact, running = lower == upper, np.isinf(upper)
-    between = ~exact & ~running
-    stop = _stop_times(np.where(running, lower, upper), running, cells)
-    schedules, watched = [], exact.copy()
+    between, seen = ~exact & ~running, np.where(running, lower, upper)
+    varied = any(len(np.unique(seen[rows][kind[rows]])) > 1 for rows in cells for kind in (running, between))
+    if varied and not np.any(~running & (lower > 0)):
+        # Each unit was looked at once, at a time of its own.
+        return {"inspections": seen[:, None]}
+    stop = _stop_times(seen, running, cells)
+    schedules, watched = list[np.ndarray](), exact.copy()
     for rows in cells:
         inspected = rows[between[rows]]
         if not inspected.size and not exact[rows].any():
             inspected = np.flatnonzero(between)
         watched[rows[running[rows]]] = exact[rows].sum() > inspected.size or not between.any()
-        times = np.unique(np.concatenate([lower[inspected], upper[inspected]]))
-        schedules.append(times[times > 0])
-    by_unit = np.repeat(padded_schedules(schedules), list(map(len, cells)), axis=0)
+        schedules.extend(_schedules(lower, upper, rows, inspected))
+    by_unit = padded_schedules(schedules)
     by_unit = np.where(watched[:, None] | (by_unit > stop[:, None]), np.inf, by_unit)
     # A watched unit with no limit needs a finite last look, to be counted as seen.
     last = np.where(watched & np.isinf(stop), np.finfo(float).max, stop)
     return {"inspections": np.column_stack([by_unit, last]), "watched": watched.astype(float)}
+
+
+def _schedules(lower: np.ndarray, upper: np.ndarray, rows: np.ndarray, inspected: np.ndarray) -> np.ndarray:
+    """A row of times for each of `rows`: the ends of the `inspected` units' intervals.
+
+    If those overlap, the units had schedules of their own, and pooling them would make the test far more
+    informative than it was. Each unit then keeps its own times, extended both ways in steps of the median width.
+    """
+    starts, ends = lower[inspected], upper[inspected]
+    times = np.unique(np.concatenate([starts, ends]))
+    if np.all(np.searchsorted(times, ends) - np.searchsorted(times, starts) == 1):
+        return np.tile(times[times > 0], (len(rows), 1))
+    step = max(np.median(ends - starts), times[-1] / _MOST_STEPS)
+    steps = step * np.arange(np.ceil(times[-1] / step) + 1)
+    own = np.column_stack([lower[rows, None] - steps, upper[rows, None] + steps])
+    return np.where(own > 0, own, np.inf)

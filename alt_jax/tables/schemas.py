@@ -9,6 +9,7 @@ from alt_jax.tables.table import Table
 
 ROLES: tuple[str, ...] = ("time", "failed", "censored", "lower", "upper", "entry", "count", "components")
 ROLES += ("x", "y", "x_failed", "y_failed", "x_censored", "y_censored")
+WHEN_EMPTY = {"lower": 0.0, "upper": np.inf, "entry": 0.0}
 
 
 def select_lives(table: Table) -> dict[str, np.ndarray]:
@@ -19,12 +20,13 @@ def select_lives(table: Table) -> dict[str, np.ndarray]:
                 f"the table has both {other!r} and 'lower'/'upper'; keep one way of giving the lives. "
                 "With 'lower' and 'upper', an empty 'upper' marks a unit that is still running"
             )
-        lower, upper = select_numbers(table, "lower", "upper").values()
-        columns = {"lower": _filled(lower, 0.0), "upper": _filled(upper, np.inf)}
+        columns = select_numbers(table, "lower", "upper")
     else:
         columns = select_numbers(table, "time") | _flags(table, "")
     if table.find("entry"):
-        columns["entry"] = _filled(cells.numbers(table, table.require("entry")), 0.0)
+        columns |= select_numbers(table, "entry")
+    for name in columns.keys() & WHEN_EMPTY.keys():
+        columns[name] = np.where(np.isnan(columns[name]), WHEN_EMPTY[name], columns[name])
     return columns | _counts(table)
 
 
@@ -85,7 +87,3 @@ def _flags(table: Table, prefix: str) -> dict[str, np.ndarray]:
 def _counts(table: Table) -> dict[str, np.ndarray]:
     lookalikes.warn_of_unread_count(table)
     return select_numbers(table, "count") if table.find("count") else {}
-
-
-def _filled(values: np.ndarray, empty: float) -> np.ndarray:
-    return np.where(np.isnan(values), empty, values)

@@ -53,7 +53,7 @@ def test_an_error_in_one_thread_stops_the_rest_and_reaches_the_caller():
 
 def test_a_bad_thread_count_is_named(monkeypatch):
     monkeypatch.setenv("ALT_JAX_THREADS", "two")
-    with pytest.raises(ValueError, match="ALT_JAX_THREADS .* not 'two'"):
+    with pytest.raises(ValueError, match=r"ALT_JAX_THREADS .* not 'two'"):
         batching.thread_count()
 
 

@@ -93,5 +93,17 @@ def test_a_frame_with_a_censored_column_is_read_as_fit_reads_it(x64):
     model = aj.Weibull({"temp_c": "arrhenius-c"})
     fit = aj.fit(model, flipped)
     assert model.loglik(fit.params, flipped) == pytest.approx(-146.25429607537941, abs=1e-9)
-    with pytest.raises(aj.DataError, match="not with `censored`"):
-        jax.jit(model.loglik)(fit.params, {name: flipped[name].to_numpy() for name in flipped})
+    columns = {name.title(): flipped[name].to_numpy() for name in flipped}
+    assert jax.jit(model.loglik)(fit.params, columns) == pytest.approx(fit.loglik, abs=1e-9)
+    columns["event"] = columns.pop("Censored")
+    with pytest.raises(aj.DataError, match="'event' looks as if it says which units failed"):
+        jax.jit(model.loglik)(fit.params, columns)
+
+
+def test_maximize_on_a_bound_and_outside_the_range(x64):
+    model = aj.Model(
+        lambda p, d: d["k"] * jnp.log(p["p"]) + (10 - d["k"]) * jnp.log1p(-p["p"]), {"p": aj.unit_interval()}
+    )
+    found = aj.maximize(model, {"k": 0.0})
+    assert (found.status, found.params["p"], found.loglik) == ("boundary", 0, pytest.approx(0))
+    assert aj.maximize(model, {"k": 3.0}, fixed={"p": 1.5}).status == "invalid_data"

@@ -37,7 +37,8 @@ def test_calibration_stays_sensible_when_the_estimate_is_on_its_bound():
     model = aj.BlockBasu({"V": "power"})
     data = aj.simulate(model, {"c1": 0.1, "c2": 0.2, "c3": 0, "P": 2}, {"V": [1, 2, 3], "units": 15}, replicates=9)
     fit = next(fit for fit in aj.fit_many(model, data) if fit.status == "boundary")
-    calibrated = fit.interval("c3", "calibrated")
+    with pytest.warns(aj.FitWarning, match="1.5% of the resamples"):
+        calibrated = fit.interval("c3", "calibrated")
     assert (calibrated.lower, calibrated.lower_status) == (0, "bound")
     assert calibrated.upper == pytest.approx(fit.interval("c3").upper, rel=0.25)
 
@@ -78,3 +79,24 @@ def test_inspections_and_separately_censored_pairs_are_recognised():
     assert inferred(lower=[3, 6], upper=[3, np.inf])["watched"] == [1, 1]
     design = inferred(x=[2, 1], y=[5, 7], x_failed=[0, 1], y_failed=[1, 0])
     assert (design["x_stop_time"], design["y_stop_time"]) == ([2, 2], [7, 7])
+
+
+@pytest.mark.parametrize("looks", [1, 6])
+def test_units_with_inspections_of_their_own_are_not_given_everyone_s(looks):
+    rng = np.random.default_rng(0)
+    lives, times = rng.weibull(2, (200, 1)), np.cumsum(rng.uniform(0.3, 1.6, (200, looks)), axis=1)
+    lower, upper = np.where(times < lives, times, 0).max(axis=1), np.where(times >= lives, times, np.inf).min(axis=1)
+    fit = aj.fit(aj.Weibull(), {"lower": lower, "upper": upper})
+    assert fit.bootstrap(400).se["sigma"] == pytest.approx(fit.se["sigma"], rel=0.2)
+
+
+def test_a_user_s_columns_reach_the_resamples_whatever_their_names():
+    model = aj.Model(
+        lambda p, d: -0.5 * jnp.sum((d["y"] - p["slope"] * d["cell"] - d["stop_time"]) ** 2),
+        {"slope": aj.real()},
+        sample=lambda key, p, d: {"y": p["slope"] * d["cell"] + d["stop_time"] + jax.random.normal(key, (d["units"],))},
+    )
+    boot = aj.fit(model, {"y": [1.0, 5.0], "cell": [3.0, 4.0], "stop_time": [0.0, 1.0]}).bootstrap()
+    assert boot.se["slope"] == pytest.approx(0.2, rel=0.06)
+    with pytest.raises(ValueError, match="too few for level"):
+        boot.interval("slope", level=0.9999)

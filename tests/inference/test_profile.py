@@ -160,3 +160,34 @@ def test_a_reliability_stays_in_range_with_4_failures_in_1500(method):
 def test_a_bad_request_is_named(class_b, arguments, message):
     with pytest.raises(ValueError, match=message):
         class_b.predict(**{"at": {"temp_c": 130}} | arguments)
+
+
+POISSON = aj.Model(lambda p, d: jnp.sum(d["k"] * jnp.log(p["r"]) - p["r"] * d["T"]), {"r": aj.nonnegative(1.0)})
+
+
+def test_from_a_bound_the_interval_is_right_in_any_unit_and_for_a_target_with_no_slope():
+    exposure = 10.0 ** np.arange(-8, 9, 4)
+    fits = aj.fit_many(POISSON, {"k": [0.0], "T": exposure[:, None]})
+    assert set(fits.status) == {"boundary"}
+    rate, square = fits.interval("r"), fits.interval(lambda p: p["r"] ** 2)
+    np.testing.assert_allclose([rate.upper, np.sqrt(square.upper)], [CUT / exposure] * 2, rtol=1e-7)
+    assert set(rate.lower) | set(square.lower) == {0}
+
+
+def test_a_large_sample_with_no_ties_still_allows_a_few():
+    rng = np.random.default_rng(0)
+    data = {"x": rng.exponential(size=200), "y": rng.exponential(size=200), "count": 100}
+    fit = aj.fit(aj.MarshallOlkin(), data)
+    upper = fit.interval("c0").upper
+    assert fit.loglik - aj.fit(fit.model, data, fixed={"c0": upper}).loglik == pytest.approx(CUT, abs=1e-6)
+
+
+def test_a_function_that_reads_a_changing_variable_is_not_stale():
+    fit, time = aj.fit(POISSON, {"k": [5.0], "T": [10.0]}), [1.0]
+
+    def reliability(params):
+        return jnp.exp(-params["r"] * time[0])
+
+    assert fit.interval(reliability, "wald").estimate == pytest.approx(np.exp(-0.5))
+    time[0] = 5.0
+    assert fit.interval(reliability, "wald").estimate == pytest.approx(np.exp(-2.5))

@@ -14,6 +14,11 @@ SURVIVAL = {
     families.LOGISTIC: lambda z: 1 / (1 + mp.exp(z)),
     families.NORMAL: lambda z: mp.ncdf(-z),
 }
+CDF = {
+    families.SMALLEST_EXTREME_VALUE: lambda z: -mp.expm1(-mp.exp(z)),
+    families.LOGISTIC: lambda z: 1 / (1 + mp.exp(-z)),
+    families.NORMAL: mp.ncdf,
+}
 FAMILIES = pytest.mark.parametrize("family", SURVIVAL, ids=lambda family: type(family).__name__)
 
 
@@ -23,7 +28,7 @@ def assert_matches_to_third_order(function, exact, points, atol):
     for _ in range(3):
         orders.append(jax.grad(orders[-1]))
     found = jax.jit(jax.vmap(lambda *point: jax.numpy.stack([order(*point) for order in orders])))(*np.array(points).T)
-    with mp.workdps(420):
+    with mp.workdps(70):
         step = mp.mpf(10) ** -12
         wanted = [
             [float(mp.diff(lambda x, rest=rest: exact(x, *map(mp.mpf, rest)), mp.mpf(x), n, h=step)) for n in range(4)]
@@ -36,15 +41,19 @@ def assert_matches_to_third_order(function, exact, points, atol):
 def test_both_tails(family):
     points = [(z,) for z in (-38.0, -30.1, -29.9, -20.01, -15.01, -14.99, -3.0, -0.37, 0.0, 0.5, 4.0, 6.0)]
     survival = SURVIVAL[family]
-    assert_matches_to_third_order(family.log_cdf, lambda z: mp.log(1 - survival(z)), points, 1e-10)
+    assert_matches_to_third_order(family.log_cdf, lambda z: mp.log(CDF[family](z)), points, 1e-10)
     assert_matches_to_third_order(family.log_survival, lambda z: mp.log(survival(z)), [(-z,) for (z,) in points], 1e-10)
 
 
 @FAMILIES
 def test_intervals_from_a_sliver_to_decades(family):
     points = [(z, width) for z in (-35.0, -2.0, -0.01, 1.0, 5.0) for width in (1e-13, 1e-4, 0.03, 0.12, 2.0, 9.0)]
-    survival = SURVIVAL[family]
-    assert_matches_to_third_order(family.log_interval, lambda z, w: mp.log(survival(z) - survival(z + w)), points, 1e-8)
+
+    def exact(z, width):
+        tail = CDF[family] if z < 0 else SURVIVAL[family]
+        return mp.log(abs(tail(z + width) - tail(z)))
+
+    assert_matches_to_third_order(family.log_interval, exact, points, 1e-8)
 
 
 @FAMILIES

@@ -175,3 +175,17 @@ def test_a_million_rows_with_heavy_ties_converge_despite_the_rounding_of_their_s
     fit = aj.fit(aj.Weibull(), {name: np.repeat(column, count) for name, column in data.items()}, method=method)
     assert fit.status == "converged"
     np.testing.assert_allclose(list(fit.params.values()), _weibull_maximum(*data.values(), count), rtol=1e-9)
+
+
+@pytest.mark.parametrize("sigma", [0.003, 0.1])
+def test_a_far_start_or_fixed_value_is_no_reason_to_fail(sigma):
+    celsius = np.repeat([60.0, 90, 120], 10)
+    noise = sigma * np.log(np.random.default_rng(0).exponential(size=30))
+    model, data = (
+        aj.Weibull(ARRHENIUS),
+        {"temp_c": celsius, "time": np.exp(0.7 / (8.617e-5 * (celsius + 273)) - 13 + noise)},
+    )
+    assert aj.fit(model, data, start={"intercept": -40}).loglik == pytest.approx(aj.fit(model, data).loglik, abs=1e-8)
+    assert aj.fit(model, data, fixed={"Ea": 0}).loglik == pytest.approx(aj.fit(aj.Weibull(), data).loglik, abs=1e-8)
+    assert aj.fit(model, data, fixed={"intercept": -40}).status == "converged"
+    assert aj.fit(model, data, fixed={"sigma": sigma / 30}).status == "converged"

@@ -134,5 +134,5 @@ def test_a_bad_design_is_named(design, message):
 
 
 def test_a_truth_with_no_life_distribution_is_named():
-    with pytest.raises(ValueError, match="mean life at V = 5 is -0.5"):
+    with pytest.raises(ValueError, match=r"mean life at V = 5 is -0\.5"):
         aj.simulate(aj.LinearExponential("V"), TRUTHS["linear-exponential"], {"V": [1, 5], "units": 2})
