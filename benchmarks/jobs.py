@@ -16,12 +16,13 @@ from benchmarks.timing import race, timed
 def pinned(name: str, cores: str) -> dict[str, Any]:
     # Before JAX starts its threads, so that they are confined too.
     os.sched_setaffinity(0, sorted(os.sched_getaffinity(0))[: int(cores)])
-    from benchmarks import throughput, workloads
+    from benchmarks import reference, throughput, workloads
 
     workload = getattr(workloads, name)
     data = workload.data()
-    seconds = race({"": lambda: throughput.fit_many(workload.model, data)}, rounds=20)[""][0]
-    return {"title": workload.title, "seconds": seconds}
+    contenders = {"seconds": lambda: throughput.fit_many(workload.model, data)}
+    contenders |= {"C": lambda: reference.fit(data)} if reference.library() else {}
+    return {"title": workload.title} | {name: result[0] for name, result in race(contenders, rounds=20).items()}
 
 
 def _lives(rows: int, rng: np.random.Generator) -> dict[str, np.ndarray]:

@@ -33,9 +33,14 @@ def _job(*arguments: Any) -> dict[str, float]:
 
 def cores() -> Iterator[Row]:
     for name in ("BLOCK_BASU", "WEIBULL"):
-        runs = [(_job("pinned", name, 1), _job("pinned", name, 2)) for _ in range(2)]
-        one, two = (min(run["seconds"] for run in side) for side in zip(*runs, strict=True))
-        yield Row(f"Two cores, {runs[0][0]['title']}", "one core", one / two, 1.7)
+        runs = [(_job("pinned", name, 1), _job("pinned", name, 2)) for _ in range(3)]
+        gains = {
+            key: min(one[key] for one, _ in runs) / min(two[key] for _, two in runs)
+            for key in ("seconds", "C")
+            if key in runs[0][0]
+        }
+        detail = f"the C solver gains {gains['C']:.2f}" if "C" in gains else ""
+        yield Row(f"Two cores, {runs[0][0]['title']}", "one core", gains["seconds"], 1.7, detail=detail)
         yield Row(f"Peak memory in GB, {runs[0][0]['title']}", "", runs[0][1]["gigabytes"], 1.5, at_most=True)
 
 

@@ -38,7 +38,7 @@ def demo(replicates: Annotated[int, typer.Option(min=2, help="How many repeats t
         f"On the boundary: {counts.boundary / replicates:.1%} have c3 = 0 exactly. They have no Wald interval for c3, "
         "so its coverage is among the rest.",
         f"Without an estimate: {replicates - counts.converged - counts.boundary:,}.",
-        f"{replicates / seconds:,.0f} fits a second on {threads} {'thread' if threads == 1 else 'threads'}, with "
+        f"{replicates / seconds:,.0f} fits a second on {threads} {'core' if threads == 1 else 'cores'}, with "
         f"simulation and summary ({seconds:.2f} s, after {compiled - started:.1f} s of compilation).",
     ]
     title = f"{replicates:,} simulated repeats of his test, with those estimates as the truth"

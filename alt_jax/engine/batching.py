@@ -54,7 +54,10 @@ def on_this_thread(device: Any = None) -> Iterator[None]:
 def in_parallel(work: Callable[[int], None], jobs: int) -> None:
     """Call `work(0)` to `work(jobs − 1)` on all cores, each thread with x64 on and a device of its own."""
     devices = jax.local_devices()
-    threads = min(jobs, max(thread_count(), len(devices)))
+    # XLA runs a program on a thread of its own, and a core would idle at each handover without a second caller.
+    cores = thread_count()
+    callers = cores if cores == 1 or "ALT_JAX_THREADS" in os.environ else 2 * cores
+    threads = min(jobs, max(callers, len(devices)))
     if threads <= 1 or getattr(_local, "device", None) is not None:
         for job in range(jobs):
             work(job)
@@ -101,12 +104,12 @@ def run(task: Task, shared: Any, each: Any, size: int, *, exactly: bool = False)
         device = getattr(_local, "device", None) or jax.local_devices()[0]
         with _compiling:
             program = _compiled(task, *signature, lanes, hasty, device)
-        first = job * lanes
-        count = min(lanes, size - first)
-        chunk = jax.tree.unflatten(structure, [_padded(column[first : first + count], lanes) for column in columns])
-        parts = program(shared, chunk, np.int32(count))
+        first, end = job * lanes, min((job + 1) * lanes, size)
+        # A short last chunk reaches back over the one before, which saves copying it.
+        windows = [_padded(column[max(end - lanes, 0) : end], lanes) for column in columns]
+        parts = program(shared, jax.tree.unflatten(structure, windows), np.int32(end - first))
         for whole, part in zip(wholes, jax.tree.leaves(parts), strict=True):
-            whole[first : first + count] = np.asarray(part)[:count]
+            whole[first:end] = np.asarray(part)[first - end :]
 
     in_parallel(work, -(-size // lanes))
     return results
@@ -203,5 +206,5 @@ def _padded(part: np.ndarray, lanes: int) -> np.ndarray:
     if len(part) == lanes:
         return part
     padded = np.empty((lanes, *part.shape[1:]), part.dtype)
-    padded[: len(part)], padded[len(part) :] = part, part[0]
+    padded[: -len(part)], padded[-len(part) :] = part[0], part
     return padded

@@ -77,7 +77,7 @@ def _equations(jaxpr: core.Jaxpr) -> Iterator[core.JaxprEqn]:
 
 
 def chunk_function(traced: Traced, lanes: int, *, in_turn: bool) -> Callable[[Any, Any, Any], Any]:
-    """A function of (shared, chunk, count) whose first `count` results are meaningful.
+    """A function of (shared, chunk, count) whose last `count` results are meaningful.
 
     In lockstep (`vmap`) every lane runs as long as the slowest, and takes both sides of every branch: right
     for a GPU. `in_turn`, a CPU core finishes one data set while it is in cache, and then takes the next.
@@ -99,7 +99,7 @@ def chunk_function(traced: Traced, lanes: int, *, in_turn: bool) -> Callable[[An
             return jax.tree.map(lambda whole, part: _set_lane(whole, part, lane), results, found)
 
         empty = jax.tree.map(lambda out: jnp.zeros((lanes, *out.shape), out.dtype), traced.outputs)
-        return lax.fori_loop(0, count, fill, empty)
+        return lax.fori_loop(lanes - count, jnp.int32(lanes), fill, empty)
 
     def as_one_native_function(shared: Any, chunk: Any, count: Any) -> Any:
         # Unmarked, XLA's runtime would dispatch each small operation of the loop on its own.
