@@ -106,9 +106,16 @@ void fit_pairs(long sets, const double *xs, const double *ys, const double *term
                 d.x_first += xs[row] < ys[row];
             }
             d.term[level] = term[level];
-            power -= term[level] * log(d.larger[level]), squares += term[level] * term[level];
+            x += d.x[level], y += d.y[level], larger += d.larger[level];
         }
-        power /= squares;
+        double together = PAIRS / (x + y - larger), x_after = (PAIRS - d.x_first) / (larger - y + 1e-100),
+               y_after = d.x_first / (larger - x + 1e-100);
+        for (int level = 0; level < LEVELS; level++) {
+            double weighted = (together - y_after) * d.x[level] + (together - x_after) * d.y[level]
+                              + (x_after + y_after - together) * d.larger[level];
+            power -= term[level] * log(fmax(weighted, 1e-9)), squares += term[level] * term[level];
+        }
+        power /= squares, x = y = larger = 0;
         for (int level = 0; level < LEVELS; level++) {
             double weight = exp(power * term[level]);
             x += weight * d.x[level], y += weight * d.y[level], larger += weight * d.larger[level];

@@ -38,7 +38,9 @@ def _prepare_pairs(x: Any, y: Any) -> tuple[Any, Any]:
     x, y = x.reshape(3, 15), y.reshape(3, 15)
     sums = jnp.stack([x.sum(axis=1), y.sum(axis=1), jnp.maximum(x, y).sum(axis=1)])
     x_first = jnp.sum(x < y).astype(float)
-    power = -jnp.sum(_CENTRED * jnp.log(sums[2])) / np.sum(_CENTRED**2)
+    states = [(45, sums[0] + sums[1] - sums[2]), (45 - x_first, sums[2] - sums[1]), (x_first, sums[2] - sums[0])]
+    weighted = sum(ended * time / (time.sum() + 1e-100) for ended, time in states)
+    power = -jnp.sum(_CENTRED * jnp.log(weighted)) / np.sum(_CENTRED**2)
     x_sum, y_sum, larger = jnp.sum(sums * jnp.exp(power * _CENTRED), axis=1)
     total, share = 45 / (x_sum + y_sum - larger), jnp.clip(x_first, 0.5, 44.5) / 45
     x_alone, y_alone = larger - y_sum, larger - x_sum

@@ -21,7 +21,7 @@ from alt_jax.engine.programs import Task, Traced
 _ELEMENTS_IN_TURN = 2**18
 _ELEMENTS_IN_LOCKSTEP = 2**15
 _ELEMENTS_ON_GPU = 2**24
-_MOST_CPU_LANES = 2048
+_MOST_CPU_LANES = 4096
 _FEW_LANES = 64
 # With few data sets and rows, optimising a program takes far longer than it can save.
 _HASTY_ELEMENTS = 1024

@@ -83,7 +83,7 @@ def log1p(x: Array) -> Array:
 
 def suits(x: Any) -> bool:
     """A few elements are as fast through XLA's own functions, and compile sooner."""
-    return np.size(x) >= 8 and jax.typeof(x).dtype == np.float64
+    return np.size(x) >= 4 and jax.typeof(x).dtype == np.float64
 
 
 REPLACEMENTS = {"exp": exp, "log": log, "log1p": log1p}

@@ -74,7 +74,10 @@ class Chain(AcceleratedModel):
 
     def starts(self, prepared: Pairs) -> list[Params]:
         frame, events = prepared.frame, prepared.events
-        time = sum(prepared.exposure)
+        # Each state's time counts in proportion to its rough rate, which makes the slopes nearly efficient.
+        ended = prepared.counts.first, prepared.counts.x_after, prepared.counts.y_after
+        rough = (count / (jnp.sum(time) + 1e-100) for count, time in zip(ended, prepared.exposure, strict=True))
+        time = add_up(rate * time for rate, time in zip(rough, prepared.exposure, strict=True))
         mean_life = jnp.where(time > 0, time, 1.0) / jnp.maximum(events, 0.5)
         slopes = frame.regress(jnp.log(mean_life) - prepared.offset, jnp.where(time > 0, events + 0.1, 0.0))
         speed = jnp.exp(-(frame.shift(slopes) + prepared.offset))

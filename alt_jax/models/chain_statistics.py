@@ -76,6 +76,9 @@ def with_hints(batch: Batch, stress_columns: tuple[str, ...]) -> Batch:
         settings = np.column_stack([np.zeros(x.shape[-1]), *(batch.shared[column] for column in stress_columns)])
         levels, level_of_row = np.unique(settings, axis=0, return_inverse=True)
         if len(levels) <= _MOST_LEVELS:
+            if len(levels) > 2:
+                # Empty levels fill out the processor's vectors.
+                levels = np.resize(levels, (-(-len(levels) // 4) * 4, levels.shape[1]))
             hints[_MEMBERS] = (level_of_row.ravel() == np.arange(len(levels))[:, None]).astype(float)
             hints |= {_LEVEL + column: levels[:, 1 + index] for index, column in enumerate(stress_columns)}
     return batch.sharing(hints)
