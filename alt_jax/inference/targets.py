@@ -81,6 +81,9 @@ class _UserFunction:
     def __call__(self, params: Params, arguments: Any) -> Array:
         try:
             value = jnp.asarray(self.function(dict(params)), float)
+        except KeyError as error:
+            known = ", ".join(params)
+            raise ValueError(f"the function asks for {error.args[0]!r}, but the parameters are {known}") from error
         except jax.errors.JAXTypeError as error:
             raise TypeError("a function of the parameters must be written with jax.numpy") from error
         if value.shape:

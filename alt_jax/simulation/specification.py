@@ -90,10 +90,10 @@ class Specification:
             return unknown
         try:
             return parse_target(model, _for(model, fit_model, given)).values(self.truths)
-        except KeyError as error:
-            if model == fit_model:
-                known = ", ".join(model.domains)
-                raise ValueError(f"a target asks for {error.args[0]!r}, but the parameters are {known}") from error
+        except ValueError as error:
+            # A function of the fitted model's parameters may ask for one that the simulated model lacks.
+            if model == fit_model or not isinstance(error.__cause__, KeyError):
+                raise
             return unknown
 
 

@@ -131,7 +131,8 @@ def test_a_bootstrap_within_a_study_does_not_depend_on_the_chunks():
     study = aj.study(**SPARSE, **options)
     assert_same(aj.study(**SPARSE, **options, chunk=80), study)
     fits = aj.fit_many(SPARSE["model"], aj.simulate(**SPARSE, replicates=160))
-    lower, upper = fits.interval("intercept", "bootstrap", replicates=99, design=SPARSE["design"])
+    with pytest.warns(aj.FitWarning, match="of the resamples for intercept had no estimate"):
+        lower, upper = fits.interval("intercept", "bootstrap", replicates=99, design=SPARSE["design"])
     assert study.coverage["length"][0] == pytest.approx(np.nanmean(upper - lower))
     assert 0.05 < study.coverage["resamples_lost"][0] < 0.5
 
