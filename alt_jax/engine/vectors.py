@@ -64,10 +64,6 @@ def any_of(vector: Vector) -> Any:
     return _fold(jnp.any, operator.or_, vector)
 
 
-def all_of(vector: Vector) -> Any:
-    return _fold(jnp.all, operator.and_, vector)
-
-
 def dot(left: Vector, right: Vector) -> Any:
     return total(each(operator.mul, left, right))
 

@@ -10,7 +10,7 @@ from alt_jax.inference.ratio_tests import RatioTest, free_parameters, ratio_test
 from alt_jax.inference.targets import require_life_model
 from alt_jax.models import MODELS
 from alt_jax.models.base import AcceleratedModel, rows_with_failures
-from alt_jax.tables.batch import Batch
+from alt_jax.tables.batch import Batch, distinct_levels
 
 _MOST_LEVELS = 30
 # Within one level, these models are simpler ones.
@@ -20,8 +20,7 @@ _AT_ONE_LEVEL = {"hougaard-series": "weibull", "linear-exponential": "exponentia
 class _Levels:
     def __init__(self, fitted: Fitted) -> None:
         model, columns = require_life_model(fitted.model), fitted.batch.one(0)
-        settings = np.column_stack([np.zeros(fitted.batch.rows), *(columns[name] for name in model.conditions)])
-        levels, level_of_row = np.unique(settings, axis=0, return_inverse=True)
+        levels, self._level_of_row = distinct_levels(columns, model.conditions, fitted.batch.rows)
         if not 2 <= len(levels) <= _MOST_LEVELS:
             raise ValueError(f"this test needs from 2 to {_MOST_LEVELS} stress levels, and there are {len(levels)}")
         slopes = model.slopes if isinstance(model, AcceleratedModel) else {}
@@ -30,7 +29,6 @@ class _Levels:
             raise ValueError(f"this test cannot keep {', '.join(self._fixed)} fixed; refit without fixed=")
         self._kind = MODELS[_AT_ONE_LEVEL.get(model.name, model.name)]
         self._outcomes = {name: column for name, column in columns.items() if name not in model.conditions}
-        self._level_of_row = level_of_row.ravel()
         self.count = len(levels)
         # A level with no failures reaches a log-likelihood of zero as its life grows, and so can be left out.
         self.with_failures = np.unique(self._level_of_row[rows_with_failures(columns)])

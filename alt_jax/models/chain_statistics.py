@@ -10,7 +10,7 @@ from alt_jax.engine.likelihood import Data
 from alt_jax.engine.vectors import add_up
 from alt_jax.models import stress
 from alt_jax.models.stress import Stress
-from alt_jax.tables.batch import Batch
+from alt_jax.tables.batch import Batch, distinct_levels
 
 # Grouping makes three sums a level in one pass. With more levels, each row stands alone.
 _MOST_LEVELS = 8
@@ -73,14 +73,13 @@ def with_hints(batch: Batch, stress_columns: tuple[str, ...]) -> Batch:
         return batch
     hints = {NO_GAPS: np.zeros(())}
     if batch.each and all(column in batch.shared for column in stress_columns):
-        settings = np.column_stack([np.zeros(x.shape[-1]), *(batch.shared[column] for column in stress_columns)])
-        levels, level_of_row = np.unique(settings, axis=0, return_inverse=True)
+        levels, level_of_row = distinct_levels(batch.shared, stress_columns, x.shape[-1])
         if len(levels) <= _MOST_LEVELS:
             if len(levels) > 2:
                 # Empty levels fill out the processor's vectors.
                 levels = np.resize(levels, (-(-len(levels) // 4) * 4, levels.shape[1]))
-            hints[_MEMBERS] = (level_of_row.ravel() == np.arange(len(levels))[:, None]).astype(float)
-            hints |= {_LEVEL + column: levels[:, 1 + index] for index, column in enumerate(stress_columns)}
+            hints[_MEMBERS] = (level_of_row == np.arange(len(levels))[:, None]).astype(float)
+            hints |= {_LEVEL + column: levels[:, index] for index, column in enumerate(stress_columns)}
     return batch.sharing(hints)
 
 

@@ -1,6 +1,6 @@
 """Data sets of one shape, held so that a compiled task can run on all of them."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -50,6 +50,15 @@ class _OnColumns:
 
     def __call__(self, shared: tuple[dict[str, Any], Any], one: tuple[dict[str, Any], Any]) -> Any:
         return self.task(shared[0] | one[0], shared[1], one[1])
+
+
+def distinct_levels(
+    columns: Mapping[str, np.ndarray], names: Sequence[str], rows: int
+) -> tuple[np.ndarray, np.ndarray]:
+    """Each distinct setting of the named columns, in order, and each row's. With no names there is one."""
+    settings = np.column_stack([np.zeros(rows), *(columns[name] for name in names)])
+    levels, level_of_row = np.unique(settings, axis=0, return_inverse=True)
+    return levels[:, 1:], level_of_row.ravel()
 
 
 def padded_length(rows: int) -> int:

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from alt_jax.tables.batch import distinct_levels
 from alt_jax.tables.design import Design, expand, padded_schedules
 from alt_jax.tables.rules import Columns
 
@@ -11,8 +12,7 @@ _MOST_STEPS = 50
 def infer_design(columns: Columns, conditions: tuple[str, ...]) -> Design:
     """For one data set of lives or pairs. A cell is a distinct setting of the `conditions`."""
     rows = len(next(iter(columns.values())))
-    settings = np.column_stack([np.zeros(rows), *(columns[name] for name in conditions)])
-    cell = np.unique(settings, axis=0, return_inverse=True)[1].ravel()
+    cell = distinct_levels(columns, conditions, rows)[1]
     order = np.argsort(cell, kind="stable")
     sizes = columns.get("count", np.ones(rows))[order].astype(np.int64)
     units = expand(
