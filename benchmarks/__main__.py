@@ -7,7 +7,7 @@ from importlib import metadata
 
 import jax
 
-from alt_jax.engine.batching import thread_count
+from alt_jax.runtime.batching import thread_count
 from benchmarks import inference, processes, scaling, throughput
 from benchmarks.timing import HEADER
 

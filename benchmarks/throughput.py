@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 import alt_jax as aj
-from alt_jax.models import MODELS
+from alt_jax.catalogue import MODELS
 from alt_jax.tables.batch import Batch
 from benchmarks import optimisers, packages, reference
 from benchmarks.timing import Row, race, same_maxima, timed

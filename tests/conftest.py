@@ -30,6 +30,3 @@ def pytest_configure(config):
         folder = tempfile.TemporaryDirectory(prefix="alt-jax-tests-")
         config.add_cleanup(folder.cleanup)
         os.environ["ALT_JAX_CACHE"] = folder.name
-        # Tests spend their time compiling. This hastens their own `jit` calls; the package sets its own options.
-        hasty = "--xla_backend_optimization_level=0 --xla_cpu_use_fusion_emitters=false"
-        os.environ["XLA_FLAGS"] = f"{hasty} {os.environ.get('XLA_FLAGS', '')}"

@@ -8,8 +8,8 @@ import pytest
 import alt_jax as aj
 
 PACKAGE = Path(aj.__file__).parent
-LAYERS = ["errors", "display", "engine", "datasets", "tables", "models", "estimators", "inference", "fitting"]
-LAYERS += ["simulation", "papers", "report", "cli", "__main__"]
+LAYERS = ["errors", "display", "runtime", "engine", "checker", "datasets", "tables", "models", "lives", "pairs"]
+LAYERS += ["catalogue", "estimators", "inference", "fitting", "simulation", "papers", "report", "cli", "__main__"]
 
 
 def imported_layers(path):

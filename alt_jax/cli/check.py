@@ -34,7 +34,7 @@ def check(
 
     import jax
 
-    from alt_jax.engine.checker import ORDERS, check_derivatives
+    from alt_jax.checker.checks import ORDERS, check_derivatives
 
     # Float64 is on from the start, so that arrays made by the file keep their digits.
     with jax.enable_x64(True), _as_script(file) as names:

@@ -14,7 +14,7 @@ _WARM_UP = 4096
 def demo(replicates: Annotated[int, typer.Option(min=2, help="How many repeats to simulate.")] = 100_000) -> None:
     """Fit Achcar's accelerated test of paired components, then simulate and fit 100,000 repeats of it."""
     import alt_jax as aj
-    from alt_jax.engine.batching import thread_count
+    from alt_jax.runtime.batching import thread_count
 
     model = aj.BlockBasu(stress={"V": "power"})
     typer.echo("Achcar's Table 1: 15 pairs of components at each of 3 voltages\n")

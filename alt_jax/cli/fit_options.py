@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from alt_jax import models
+from alt_jax import catalogue
 from alt_jax.models.base import LifeModel
 from alt_jax.models.stress import RELATIONS
 from alt_jax.tables.grid import plain
@@ -34,7 +34,7 @@ def life_model(name: str, stresses: list[str]) -> LifeModel:
     form = f"COLUMN:RELATION, where the relation is one of {', '.join(RELATIONS)}"
     # A column's name may hold a colon, and a relation's never does.
     given = _once_each("--stress", (_split("--stress", text, form, text.rpartition(":")) for text in stresses))
-    return models.named(name, {column: relation.lower() for column, relation in given.items()})
+    return catalogue.named(name, {column: relation.lower() for column, relation in given.items()})
 
 
 def column_roles(texts: list[str]) -> dict[str, str]:

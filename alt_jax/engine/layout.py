@@ -11,8 +11,8 @@ from jax import Array
 
 from alt_jax.engine import vectors
 from alt_jax.engine.domains import Domain
-from alt_jax.engine.frozen import FrozenDict
 from alt_jax.engine.vectors import Vector
+from alt_jax.runtime.frozen import FrozenDict
 
 Params = Mapping[str, Any]
 

@@ -8,10 +8,10 @@ import jax.numpy as jnp
 from jax import Array
 
 from alt_jax.engine.domains import Domain
-from alt_jax.engine.frozen import FrozenDict
 from alt_jax.engine.layout import Layout, Params
-from alt_jax.engine.precision import require_float64
 from alt_jax.engine.status import UNDECIDED
+from alt_jax.runtime.frozen import FrozenDict
+from alt_jax.runtime.precision import require_float64
 
 Data = Mapping[str, Any]
 

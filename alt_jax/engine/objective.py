@@ -11,8 +11,8 @@ from jax import Array
 
 from alt_jax.engine import vectors
 from alt_jax.engine.linalg import Matrix
-from alt_jax.engine.staging import stage
 from alt_jax.engine.vectors import Vector, each
+from alt_jax.runtime.staging import stage
 
 # The longest step in a logarithm, and in any other coordinate as a multiple of 1 + its size.
 _LOG_REACH = 4.0

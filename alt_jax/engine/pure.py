@@ -13,12 +13,12 @@ import numpy as np
 from jax import Array, lax
 
 from alt_jax.engine import linalg
-from alt_jax.engine.frozen import FrozenDict
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data, Likelihood
-from alt_jax.engine.precision import require_float64
 from alt_jax.engine.problem import Estimate, Problem, check_method
 from alt_jax.engine.status import Status, is_estimate, status_names
+from alt_jax.runtime.frozen import FrozenDict
+from alt_jax.runtime.precision import require_float64
 
 
 def _flat_loglik(model: Likelihood, data: Data) -> Callable[[Array], Array]:

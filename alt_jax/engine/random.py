@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from alt_jax.engine.elementary import log_of_normal
+from alt_jax.runtime.elementary import log_of_normal
 
 Key = tuple[Any, Any]
 """Two uint32 words."""

@@ -14,8 +14,8 @@ from alt_jax.engine.vectors import add_up
 from alt_jax.estimators import pair_levels
 from alt_jax.estimators.base import Details, Estimator
 from alt_jax.models import special
-from alt_jax.models.chain_statistics import Exposure, Transitions, row_statistics
-from alt_jax.models.tosch_holmes import Freund, ToschHolmes
+from alt_jax.pairs.chain_statistics import Exposure, Transitions, row_statistics
+from alt_jax.pairs.tosch_holmes import Freund, ToschHolmes
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.rules import Columns
 

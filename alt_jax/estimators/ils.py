@@ -16,15 +16,15 @@ from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.objective import partial_derivatives
 from alt_jax.engine.problem import Estimate
-from alt_jax.engine.staging import stage
 from alt_jax.engine.status import UNDECIDED, Status
 from alt_jax.engine.vectors import Vector
 from alt_jax.errors import DataError
 from alt_jax.estimators.base import Details, Estimator
+from alt_jax.lives.families import NORMAL
+from alt_jax.lives.linear_exponential import LinearExponential
+from alt_jax.lives.linear_lives import Ends, LinearLives
 from alt_jax.models.base import rows_with_failures
-from alt_jax.models.families import NORMAL
-from alt_jax.models.linear_exponential import LinearExponential
-from alt_jax.models.linear_lives import Ends, LinearLives
+from alt_jax.runtime.staging import stage
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.rules import Columns
 

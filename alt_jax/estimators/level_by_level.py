@@ -16,8 +16,8 @@ from alt_jax.estimators import log_rate_regression, pair_levels
 from alt_jax.estimators.base import Details, Estimator
 from alt_jax.estimators.pair_levels import Levels
 from alt_jax.models.base import AcceleratedModel
-from alt_jax.models.chain_statistics import Exposure, Transitions
-from alt_jax.models.marshall_olkin import MarshallOlkin
+from alt_jax.pairs.chain_statistics import Exposure, Transitions
+from alt_jax.pairs.marshall_olkin import MarshallOlkin
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.rules import Columns
 

@@ -9,7 +9,7 @@ from jax import Array
 from alt_jax.engine.objective import partial_derivatives
 from alt_jax.engine.vectors import add_up
 from alt_jax.estimators.level_by_level import LevelByLevel, LevelEstimate
-from alt_jax.models.chain_statistics import Exposure, Transitions
+from alt_jax.pairs.chain_statistics import Exposure, Transitions
 
 
 @dataclass(frozen=True)

@@ -11,8 +11,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alt_jax.engine.frozen import read_only
 from alt_jax.models.sampling import whole_number
+from alt_jax.runtime.frozen import read_only
 
 MOST_FAILURES = 4096
 """The covariance matrix of this many takes 134 MB."""

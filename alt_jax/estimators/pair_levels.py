@@ -8,7 +8,7 @@ import numpy as np
 from jax import Array
 
 from alt_jax.engine.likelihood import Data
-from alt_jax.models.chain_statistics import Exposure, Transitions, row_statistics
+from alt_jax.pairs.chain_statistics import Exposure, Transitions, row_statistics
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.rules import Columns
 

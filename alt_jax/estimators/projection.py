@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 
 from alt_jax.estimators.level_by_level import LevelByLevel, LevelEstimate
-from alt_jax.models.chain_statistics import Exposure, Transitions
+from alt_jax.pairs.chain_statistics import Exposure, Transitions
 
 
 @dataclass(frozen=True)

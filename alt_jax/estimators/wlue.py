@@ -23,7 +23,7 @@ from alt_jax.estimators.base import Details, Estimator
 from alt_jax.estimators.ordered_cells import Cells
 from alt_jax.models import stress
 from alt_jax.models.base import AcceleratedModel
-from alt_jax.models.hougaard_series import HougaardSeries
+from alt_jax.pairs.hougaard_series import HougaardSeries
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.rules import Columns
 

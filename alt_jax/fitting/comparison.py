@@ -10,7 +10,7 @@ from alt_jax.fitting.estimates import Estimates
 from alt_jax.fitting.single import Fit
 from alt_jax.inference.ratio_tests import RatioTest, bounds_of_null, free_parameters, ratio_test
 from alt_jax.models.base import BaseModel, LifeModel
-from alt_jax.models.chain import count_ties
+from alt_jax.pairs.chain import count_ties
 
 if TYPE_CHECKING:
     import pandas as pd

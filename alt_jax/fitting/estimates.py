@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 
 from alt_jax.display import Printable
-from alt_jax.engine.frozen import FrozenDict, read_only
-from alt_jax.engine.precision import in_float64
 from alt_jax.engine.problem import Estimate
 from alt_jax.errors import FitWarning, warn
 from alt_jax.fitting.interval_results import Interval, Prediction, as_interval, expand_requests
@@ -21,6 +19,8 @@ from alt_jax.inference.profile import End
 from alt_jax.inference.ratio_tests import free_parameters
 from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import checked_design, whole_number
+from alt_jax.runtime.frozen import FrozenDict, read_only
+from alt_jax.runtime.precision import in_float64
 
 Parts = list[tuple[np.ndarray, Fitted]]
 """Batches that were fitted separately, each with the positions of its data sets."""

@@ -7,9 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from alt_jax.display import Printable, Sheet
-from alt_jax.engine.frozen import FrozenDict, read_only
 from alt_jax.inference.intervals import Ends
 from alt_jax.inference.profile import End
+from alt_jax.runtime.frozen import FrozenDict, read_only
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,9 +9,7 @@ import numpy as np
 
 from alt_jax import estimators
 from alt_jax.display import Sheet
-from alt_jax.engine.frozen import FrozenDict, read_only
 from alt_jax.engine.layout import Params
-from alt_jax.engine.precision import in_float64
 from alt_jax.engine.problem import Estimate
 from alt_jax.engine.status import Status, count_statuses, status_names
 from alt_jax.errors import DataError
@@ -21,6 +19,8 @@ from alt_jax.fitting.estimates import Estimates, Parts
 from alt_jax.fitting.single import Fit
 from alt_jax.inference.fitted import Fitted
 from alt_jax.models.base import BaseModel, LifeModel
+from alt_jax.runtime.frozen import FrozenDict, read_only
+from alt_jax.runtime.precision import in_float64
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.table import as_table
 

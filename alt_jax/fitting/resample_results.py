@@ -6,8 +6,6 @@ from typing import Any
 import numpy as np
 
 from alt_jax.display import Printable, Sheet
-from alt_jax.engine.frozen import FrozenDict, read_only
-from alt_jax.engine.precision import in_float64
 from alt_jax.engine.problem import Estimate
 from alt_jax.engine.status import count_statuses, is_estimate
 from alt_jax.fitting.interval_results import Interval, as_interval
@@ -15,6 +13,8 @@ from alt_jax.inference import targets
 from alt_jax.inference.bootstrap import percentile_ends, require_enough, warn_of_loss
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.intervals import Ends, check_level, end_status
+from alt_jax.runtime.frozen import FrozenDict, read_only
+from alt_jax.runtime.precision import in_float64
 
 
 @dataclass(frozen=True, repr=False, eq=False)

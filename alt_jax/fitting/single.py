@@ -7,9 +7,7 @@ import numpy as np
 
 from alt_jax import estimators
 from alt_jax.display import Sheet
-from alt_jax.engine.frozen import FrozenDict, read_only
 from alt_jax.engine.layout import Params
-from alt_jax.engine.precision import in_float64
 from alt_jax.engine.status import Status
 from alt_jax.errors import DataError, FitWarning, warn
 from alt_jax.fitting import intake, messages
@@ -20,6 +18,8 @@ from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.ratio_tests import RatioTest
 from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import checked_design
+from alt_jax.runtime.frozen import FrozenDict, read_only
+from alt_jax.runtime.precision import in_float64
 from alt_jax.tables.table import as_table
 
 if TYPE_CHECKING:

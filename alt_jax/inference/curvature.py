@@ -9,12 +9,12 @@ from jax import Array
 
 from alt_jax.display import Printable, Sheet
 from alt_jax.engine import pure
-from alt_jax.engine.frozen import FrozenDict, read_only
 from alt_jax.engine.likelihood import Data
 from alt_jax.inference import scales
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.scales import Scale
 from alt_jax.models.base import BaseModel
+from alt_jax.runtime.frozen import FrozenDict, read_only
 
 # A profile skewness γ moves the root at a 95% Wald end by about γ·1.96²/6. A nominal 2.5% tail is then
 # 2.0% to 3.1% at the first of these, and 1.4% to 4.1% at the second.

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 
 from alt_jax.display import Printable, Sheet
-from alt_jax.engine.frozen import FrozenDict, read_only
 from alt_jax.inference import profile, wald
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.intervals import check_level
 from alt_jax.inference.targets import Target
 from alt_jax.models.sampling import whole_number
+from alt_jax.runtime.frozen import FrozenDict, read_only
 
 # How many standard errors to draw on a side where the profile never falls far enough.
 _OPEN_END = 6.0

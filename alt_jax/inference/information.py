@@ -9,14 +9,15 @@ import numpy as np
 from jax import Array, lax
 
 from alt_jax.display import Printable, Sheet
-from alt_jax.engine import batching, pure, random
-from alt_jax.engine.frozen import read_only
+from alt_jax.engine import pure, random
 from alt_jax.engine.layout import Params
-from alt_jax.engine.precision import require_float64
-from alt_jax.models import expectation
+from alt_jax.inference import expectation
 from alt_jax.models.base import BaseModel, LifeModel, require_model
-from alt_jax.models.chain_statistics import NO_GAPS
 from alt_jax.models.sampling import checked_design, whole_number
+from alt_jax.pairs.chain_statistics import NO_GAPS
+from alt_jax.runtime import batching
+from alt_jax.runtime.frozen import read_only
+from alt_jax.runtime.precision import require_float64
 from alt_jax.tables.design import Design
 from alt_jax.tables.design_from_data import infer_design
 from alt_jax.tables.table import as_table

@@ -14,7 +14,6 @@ from jax import Array
 
 from alt_jax.display import Printable, Sheet
 from alt_jax.engine import pure
-from alt_jax.engine.frozen import read_only
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.errors import FitWarning, warn
@@ -27,6 +26,7 @@ from alt_jax.inference.targets import Target
 from alt_jax.inference.tilted import width_of_profile
 from alt_jax.inference.wald import on_link_scale
 from alt_jax.models.base import BaseModel
+from alt_jax.runtime.frozen import read_only
 
 _POINTS = 129
 _FINE_POINTS = 4097

@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from alt_jax.engine import batching
 from alt_jax.inference import information, targets
 from alt_jax.inference.bootstrap import design_of
 from alt_jax.inference.fitted import Fitted
 from alt_jax.models.base import AcceleratedModel, LifeModel
+from alt_jax.runtime import batching
 
 _NAMED = ("jeffreys", "log-flat", "flat")
 # Every point uses the same random numbers, so most of the error cancels along the curve.

@@ -9,7 +9,7 @@ import jax
 import jax.numpy as jnp
 import numpy as np
 
-from alt_jax.engine.precision import in_float64
+from alt_jax.runtime.precision import in_float64
 
 _Function = Callable[[Any], Any]
 

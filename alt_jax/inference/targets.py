@@ -10,15 +10,15 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from alt_jax.engine import batching
 from alt_jax.engine.layout import Layout, Params
-from alt_jax.engine.precision import in_float64
-from alt_jax.engine.programs import program_text
 from alt_jax.engine.vectors import add_up
 from alt_jax.errors import DataError
 from alt_jax.inference import scales
 from alt_jax.inference.scales import Scale
 from alt_jax.models.base import BaseModel, LifeModel
+from alt_jax.runtime import batching
+from alt_jax.runtime.precision import in_float64
+from alt_jax.runtime.programs import program_text
 from alt_jax.tables import schemas
 from alt_jax.tables.table import as_table
 

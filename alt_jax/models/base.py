@@ -13,13 +13,13 @@ from jax import Array
 
 from alt_jax.engine import roots
 from alt_jax.engine.domains import REAL, Domain
-from alt_jax.engine.frozen import FrozenDict
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data, Likelihood
 from alt_jax.engine.random import Key
 from alt_jax.engine.status import Status
 from alt_jax.models import stress as stress_relations
 from alt_jax.models.stress import Stress
+from alt_jax.runtime.frozen import FrozenDict
 from alt_jax.tables import schemas
 from alt_jax.tables.batch import Batch, pad, padded_length
 from alt_jax.tables.design import PLAN

@@ -11,11 +11,11 @@ from jax import Array, lax
 
 from alt_jax.engine import random
 from alt_jax.engine.domains import Domain
-from alt_jax.engine.frozen import FrozenDict
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.errors import DataError
 from alt_jax.models.base import BaseModel
+from alt_jax.runtime.frozen import FrozenDict
 from alt_jax.tables import cells
 from alt_jax.tables.table import Table, as_table
 

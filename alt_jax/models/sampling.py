@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from alt_jax.engine import batching, random
-from alt_jax.engine.precision import in_float64
+from alt_jax.engine import random
 from alt_jax.errors import DataError
 from alt_jax.models.base import BaseModel, LifeModel
+from alt_jax.runtime import batching
+from alt_jax.runtime.precision import in_float64
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.design import Design, parse_design
 from alt_jax.tables.rules import enforce

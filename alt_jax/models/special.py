@@ -10,7 +10,7 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
-from alt_jax.engine.elementary import polynomial
+from alt_jax.runtime.elementary import polynomial
 
 LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 EARLY = 0.1

@@ -13,7 +13,7 @@ from matplotlib.lines import Line2D
 from scipy import special
 
 from alt_jax.display import cell_text
-from alt_jax.models import families
+from alt_jax.lives import families
 from alt_jax.report.empirical import Lives
 from alt_jax.report.page import number_text
 

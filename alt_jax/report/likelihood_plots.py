@@ -7,7 +7,6 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from alt_jax.engine.precision import in_float64
 from alt_jax.fitting.single import Fit
 from alt_jax.inference import scales as known_scales
 from alt_jax.inference.intervals import check_level
@@ -15,6 +14,7 @@ from alt_jax.inference.scales import Scale
 from alt_jax.inference.targets import Target, parse_target
 from alt_jax.report import axes
 from alt_jax.report.view import require_fit
+from alt_jax.runtime.precision import in_float64
 
 _POINTS = 41
 _STYLES = ("--", "-.", ":")

@@ -9,7 +9,6 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from alt_jax.display import Sheet
-from alt_jax.engine.precision import in_float64
 from alt_jax.errors import DataWarning, FitWarning
 from alt_jax.fitting.interval_results import Interval
 from alt_jax.fitting.single import Fit
@@ -17,6 +16,7 @@ from alt_jax.inference import intervals, targets
 from alt_jax.inference.bootstrap import DEFAULT_REPLICATES
 from alt_jax.inference.profile import End
 from alt_jax.models.base import AcceleratedModel, BaseModel, LifeModel
+from alt_jax.runtime.precision import in_float64
 
 _USUAL_QUANTILES = (0.1, 0.5)
 _END_WORDS = {End.BOUND: "end is at the bound", End.UNBOUNDED: "end is unlimited", End.FAILED: "end was not found"}

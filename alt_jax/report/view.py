@@ -9,12 +9,12 @@ import jax
 import numpy as np
 from jax import Array
 
-from alt_jax.engine import batching
-from alt_jax.engine.precision import in_float64
 from alt_jax.fitting.single import Fit
 from alt_jax.inference import targets
 from alt_jax.models.base import LifeModel
 from alt_jax.report.empirical import Lives
+from alt_jax.runtime import batching
+from alt_jax.runtime.precision import in_float64
 from alt_jax.tables.rules import Columns
 
 MOST_LEVELS = 12

@@ -9,9 +9,9 @@ from typing import Any
 import jax
 import numpy as np
 
-from alt_jax.engine.programs import program_text
-from alt_jax.models import MODELS
+from alt_jax.catalogue import MODELS
 from alt_jax.models.base import BaseModel
+from alt_jax.runtime.programs import program_text
 from alt_jax.simulation.specification import Specification, cells_of
 from alt_jax.simulation.tallies import Questions
 

@@ -8,8 +8,8 @@ from typing import Any, NamedTuple
 
 import jax
 
-from alt_jax.engine import batching
-from alt_jax.engine.precision import in_float64
+from alt_jax.runtime import batching
+from alt_jax.runtime.precision import in_float64
 from alt_jax.simulation import executors, outcomes, parts
 from alt_jax.simulation.description import Description
 from alt_jax.simulation.executors import Parcel

@@ -15,8 +15,8 @@ from typing import Any
 import numpy as np
 
 from alt_jax import __version__
-from alt_jax.engine import batching
 from alt_jax.errors import DataError, DataWarning, warn
+from alt_jax.runtime import batching
 from alt_jax.simulation import parts
 from alt_jax.simulation.description import Description
 from alt_jax.simulation.outcomes import Span

@@ -11,12 +11,12 @@ import numpy as np
 
 from alt_jax.display import Printable, Sheet
 from alt_jax.engine.layout import Params
-from alt_jax.engine.precision import in_float64
 from alt_jax.engine.status import Status
 from alt_jax.errors import DataWarning, warn
 from alt_jax.inference.bootstrap import DEFAULT_REPLICATES
 from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import simulate_batch, whole_number
+from alt_jax.runtime.precision import in_float64
 from alt_jax.simulation import executors, outcomes, runner, storage
 from alt_jax.simulation.description import Description, describe
 from alt_jax.simulation.specification import Scenario, specify

@@ -6,7 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
-from alt_jax import models
+from alt_jax import catalogue
 from alt_jax.estimators import ESTIMATORS
 from alt_jax.inference.intervals import METHODS
 from alt_jax.inference.targets import QUANTITIES
@@ -63,7 +63,7 @@ def _tables(what: str, entry: _Kind) -> _Kind:
 _NUMBER = _Kind("a number", _is_number)
 _TEXT = _Kind("text", lambda value: isinstance(value, str))
 _NUMBERS_BY_NAME = _Kind("a table of numbers, such as { V = 0.5 }", _is_table, _NUMBER)
-_MODEL = _one_of(list(models.MODELS))
+_MODEL = _one_of(list(catalogue.MODELS))
 _STRESS = _Kind('a table of relations, such as { V = "power" }', _is_table, _one_of([*RELATIONS, "linear"]))
 _COLUMN = _Kind("a number, or a list with a number for each cell", _is_numbers)
 _INSPECTIONS = _Kind(
@@ -142,7 +142,7 @@ def _parsed(path: Path) -> dict[str, Any]:
 
 def _model(name: str, stress: dict[str, str], key: str) -> LifeModel:
     try:
-        return models.named(name, stress)
+        return catalogue.named(name, stress)
     except ValueError as error:
         raise ValueError(f"{key!r}: {error}") from None
 

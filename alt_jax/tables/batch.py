@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from alt_jax.engine import batching
+from alt_jax.runtime import batching
 
 DataTask = Callable[[dict[str, Any], Any, Any], Any]
 """A hashable function of (one data set's columns, common arguments, that data set's own arguments)."""

@@ -10,8 +10,9 @@ from hypothesis import strategies as st
 from jax.extend.random import threefry_2x32
 from scipy import stats
 
-from alt_jax.engine import elementary, linalg, random
-from alt_jax.engine.staging import stage
+from alt_jax.engine import linalg, random
+from alt_jax.runtime import elementary
+from alt_jax.runtime.staging import stage
 
 pytestmark = pytest.mark.usefixtures("x64")
 RNG = np.random.default_rng(0)

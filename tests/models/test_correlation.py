@@ -3,7 +3,7 @@ import pytest
 from scipy import integrate, stats
 
 import alt_jax as aj
-from alt_jax.models import MODELS
+from alt_jax.catalogue import MODELS
 
 
 @pytest.mark.parametrize("delta", [0.4, 1.0])

@@ -5,7 +5,8 @@ import mpmath as mp
 import numpy as np
 import pytest
 
-from alt_jax.models import families, special
+from alt_jax.lives import families
+from alt_jax.models import special
 
 pytestmark = pytest.mark.usefixtures("x64")
 

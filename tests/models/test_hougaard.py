@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from scipy import integrate, stats
 
 import alt_jax as aj
-from alt_jax.models.hougaard_lives import Margin, Pair
+from alt_jax.pairs.hougaard_lives import Margin, Pair
 from alt_jax.papers.lu import joint_survival
 from tests import reference
 

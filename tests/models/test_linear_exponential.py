@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize, stats
 
 import alt_jax as aj
-from alt_jax import models
+from alt_jax import catalogue
 from alt_jax.papers.pena_gironella.simulation import COMBINATIONS, MODEL, TRUTH
 from benchmarks.accuracy.pena_gironella import grid_maximum
 
@@ -221,10 +221,10 @@ def test_the_sampler_draws_exponential_lives_after_entry():
 
 
 def test_description_and_pickling():
-    assert models.named("linear-exponential", {"x": "linear"}) == MODEL == pickle.loads(pickle.dumps(MODEL))
+    assert catalogue.named("linear-exponential", {"x": "linear"}) == MODEL == pickle.loads(pickle.dumps(MODEL))
     for stress in ({}, {"x": "power"}, {"x": "linear", "y": "linear"}):
         with pytest.raises(ValueError, match="exactly one stress"):
-            models.named("linear-exponential", stress)
+            catalogue.named("linear-exponential", stress)
     with pytest.raises(ValueError, match="name of one column"):
         aj.LinearExponential({"x": "linear"})
     with pytest.raises(ValueError, match="cannot be a stress"):

@@ -8,8 +8,8 @@ import pytest
 from scipy import stats
 
 import alt_jax as aj
+from alt_jax.catalogue import MODELS
 from alt_jax.engine import pure
-from alt_jax.models import MODELS
 from alt_jax.tables.batch import Batch
 
 FREUND = {"alpha": 0.4, "beta": 0.6, "alpha_prime": 1.0, "beta_prime": 0.3, "P": 1.0}

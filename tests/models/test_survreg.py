@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import alt_jax as aj
-from alt_jax import models
+from alt_jax import catalogue
 from tests import reference
 
 
@@ -15,7 +15,7 @@ def neutral(case, factor):
     for column in {"time", "lower", "upper"} & set(frame):
         frame[column] *= factor
     names = {column: f"stress{index}" for index, column in enumerate(case["stress"])}
-    model = models.named(case["model"], {names[column]: relation for column, relation in case["stress"].items()})
+    model = catalogue.named(case["model"], {names[column]: relation for column, relation in case["stress"].items()})
     return model, frame.rename(columns=names), {names[column]: value for column, value in case["use"].items()}
 
 

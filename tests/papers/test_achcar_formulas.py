@@ -9,7 +9,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import alt_jax as aj
-from alt_jax.engine.check_autodiff import jit_for_few_calls
+from alt_jax.checker.autodiff import jit_for_few_calls
 from alt_jax.papers.achcar import formulas, log_scale, misprints
 from alt_jax.papers.achcar.example import HIS_PSI, HIS_THETA, LOG_MODEL, MODEL, NAMES
 from alt_jax.papers.achcar.formulas import Summary

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import alt_jax as aj
-from alt_jax import estimators, models
-from alt_jax.engine import batching, programs
+from alt_jax import catalogue, estimators
+from alt_jax.runtime import batching, programs
 from alt_jax.tables.batch import Batch
 
 LANES = 16
@@ -24,9 +24,9 @@ def exported_fit(model, batch, monkeypatch):
     return jax.export.export(program, platforms=["cuda"])(shared, each, np.int32(LANES))
 
 
-@pytest.mark.parametrize("name", models.MODELS)
+@pytest.mark.parametrize("name", catalogue.MODELS)
 def test_each_fitting_program_lowers_for_cuda_without_a_host_callback(name, monkeypatch, x64):
-    model = models.named(name, {"V": "linear" if name == "linear-exponential" else "power"})
+    model = catalogue.named(name, {"V": "linear" if name == "linear-exponential" else "power"})
     conditions = {"V": np.repeat([1.0, 2.0, 3.0], 4), "components": np.tile([1.0, 2.0], 6)}
     outcomes = ("x", "y") if model.is_paired else ("time", "failed")
     values = np.random.default_rng(0).exponential(size=(2, LANES, 12))

@@ -91,7 +91,7 @@ TWO_DEVICES = """
 import sys, threading
 import numpy as np
 import alt_jax as aj
-from alt_jax.engine import batching
+from alt_jax.runtime import batching
 from alt_jax.simulation import outcomes
 from tests.simulation.cases import ACHCAR
 

@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
+from alt_jax.checker.autodiff import jit_for_few_calls
+from alt_jax.checker.checks import check_derivatives
 from alt_jax.engine import pure
-from alt_jax.engine.check_autodiff import jit_for_few_calls
-from alt_jax.engine.checker import check_derivatives
 from alt_jax.inference.information import expected_information
 from alt_jax.papers.achcar import formulas, log_scale, misprints, printed
 from alt_jax.papers.achcar.example import (

@@ -10,8 +10,8 @@ import numpy as np
 from alt_jax import datasets
 from alt_jax.engine.domains import real
 from alt_jax.fitting.single import Fit, fit
-from alt_jax.models.block_basu import BlockBasu
 from alt_jax.models.custom import Model
+from alt_jax.pairs.block_basu import BlockBasu
 from alt_jax.papers.achcar import formulas, log_scale, printed
 from alt_jax.papers.achcar.formulas import Summary
 from alt_jax.papers.reproduction import Figure

@@ -4,7 +4,6 @@ from statistics import NormalDist
 
 import numpy as np
 
-from alt_jax.engine.precision import in_float64
 from alt_jax.papers.achcar import derivatives, formulas, log_scale, printed
 from alt_jax.papers.achcar.example import (
     FROM_ROUNDED,
@@ -19,6 +18,7 @@ from alt_jax.papers.achcar.example import (
 )
 from alt_jax.papers.achcar.formulas import P, Summary
 from alt_jax.papers.reproduction import Figure, Reproduction, Section
+from alt_jax.runtime.precision import in_float64
 
 _CITATION = (
     "Achcar (1992), Inferences for accelerated life tests considering a bivariate exponential distribution. "

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alt_jax.fitting.many import fit_many
-from alt_jax.models.marshall_olkin import MarshallOlkin
+from alt_jax.pairs.marshall_olkin import MarshallOlkin
 from alt_jax.papers.eguchi import formulas
 from alt_jax.papers.eguchi.printed import CASES, STRESSES, UNITS, Row
 from alt_jax.papers.reproduction import Figure, Section

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from alt_jax.models.marshall_olkin import MarshallOlkin
+from alt_jax.pairs.marshall_olkin import MarshallOlkin
 
 A = np.array([[0, 1, 0], [1, 0, 0], [0, 0, 1], [1, 0, 1], [0, 1, 1]], float)
 """σ = Aλ under Marshall and Olkin's distribution."""

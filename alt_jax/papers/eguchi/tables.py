@@ -5,13 +5,13 @@ from typing import Any
 
 import numpy as np
 
-from alt_jax.engine.precision import in_float64
 from alt_jax.fitting.many import Fits, fit_many
-from alt_jax.models.tosch_holmes import ToschHolmes
+from alt_jax.pairs.tosch_holmes import ToschHolmes
 from alt_jax.papers.eguchi import cases, formulas, misprints
 from alt_jax.papers.eguchi.cases import MODEL
 from alt_jax.papers.eguchi.printed import CASES, STRESSES
 from alt_jax.papers.reproduction import Figure, Reproduction, Section
+from alt_jax.runtime.precision import in_float64
 from alt_jax.simulation.replicates import simulate
 
 CITATION = (

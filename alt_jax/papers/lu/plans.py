@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from alt_jax.fitting.many import Fits, fit_many
-from alt_jax.models.hougaard_series import HougaardSeries
+from alt_jax.pairs.hougaard_series import HougaardSeries
 from alt_jax.papers.lu.formulas import Plan
 from alt_jax.simulation.replicates import simulate
 

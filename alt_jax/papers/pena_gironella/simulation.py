@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from alt_jax.fitting.many import fit_many
-from alt_jax.models.linear_exponential import LinearExponential
+from alt_jax.lives.linear_exponential import LinearExponential
 from alt_jax.simulation.replicates import simulate
 
 MODEL = LinearExponential("x")

@@ -7,11 +7,11 @@ import numpy as np
 from scipy import integrate, stats
 
 from alt_jax.engine import pure
-from alt_jax.engine.precision import in_float64
 from alt_jax.inference.information import expected_information
 from alt_jax.papers.pena_gironella import formulas, misprints
 from alt_jax.papers.pena_gironella.simulation import COMBINATIONS, MODEL, TRUTH
 from alt_jax.papers.reproduction import Figure, Section
+from alt_jax.runtime.precision import in_float64
 
 _TOLERANCE = 1e-8
 _UNITS, _THETA, _STOP = 5, 2.0, 1.5

@@ -10,11 +10,11 @@ import numpy as np
 from jax import Array
 
 from alt_jax.engine.layout import Params
-from alt_jax.engine.precision import in_float64, require_float64
 from alt_jax.inference.targets import conditions
 from alt_jax.models.base import require_model
-from alt_jax.models.chain import Chain
-from alt_jax.models.chain_statistics import Transitions
+from alt_jax.pairs.chain import Chain
+from alt_jax.pairs.chain_statistics import Transitions
+from alt_jax.runtime.precision import in_float64, require_float64
 
 
 def _is_traced(values: Any) -> bool:

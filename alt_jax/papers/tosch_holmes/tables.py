@@ -7,15 +7,15 @@ import jax
 import numpy as np
 
 from alt_jax.engine import pure
-from alt_jax.engine.precision import in_float64
 from alt_jax.fitting.many import fit_many
 from alt_jax.fitting.single import fit
 from alt_jax.inference.information import expected_information
-from alt_jax.models.tosch_holmes import ToschHolmes
+from alt_jax.pairs.tosch_holmes import ToschHolmes
 from alt_jax.papers.reproduction import Figure, Reproduction, Section
 from alt_jax.papers.tosch_holmes import formulas, misprints
 from alt_jax.papers.tosch_holmes.distribution import PairDistribution
 from alt_jax.papers.tosch_holmes.formulas import NAMES
+from alt_jax.runtime.precision import in_float64
 from alt_jax.simulation.replicates import simulate
 
 CITATION = 'Tosch and Holmes (1976), "Statistical inference in a new bivariate failure model"'

@@ -13,9 +13,10 @@ from alt_jax.engine.domains import REAL, Domain
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.status import UNDECIDED, Status
-from alt_jax.models import censoring, linear_hills, linear_lives
+from alt_jax.lives import linear_hills, linear_lives
+from alt_jax.lives.linear_lives import Ends, LinearLives
+from alt_jax.models import censoring
 from alt_jax.models.base import LifeModel, rows_with_failures
-from alt_jax.models.linear_lives import Ends, LinearLives
 from alt_jax.tables.rules import Columns, Rule, above
 
 _OUTCOMES = ("time", "failed", "lower", "upper", "entry", "count")

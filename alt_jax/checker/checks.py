@@ -8,14 +8,14 @@ from typing import Any
 
 import numpy as np
 
-from alt_jax.engine.check_arguments import Form, WrongShape, read_point
-from alt_jax.engine.check_autodiff import Autodiff
-from alt_jax.engine.check_diagnosis import Comparison
-from alt_jax.engine.check_points import Neighbourhood
-from alt_jax.engine.check_report import DerivativeReport, Mismatch
-from alt_jax.engine.check_tolerance import Tolerance
+from alt_jax.checker.arguments import Form, WrongShape, read_point
+from alt_jax.checker.autodiff import Autodiff
+from alt_jax.checker.diagnosis import Comparison
+from alt_jax.checker.points import Neighbourhood
+from alt_jax.checker.report import DerivativeReport, Mismatch
+from alt_jax.checker.tolerance import Tolerance
 from alt_jax.engine.likelihood import Likelihood
-from alt_jax.engine.precision import in_float64
+from alt_jax.runtime.precision import in_float64
 
 ByHand = Callable[[Any], Any]
 

@@ -8,7 +8,7 @@ import numpy as np
 import pytest
 
 import alt_jax as aj
-from alt_jax.engine import batching, program_cache, programs
+from alt_jax.runtime import batching, program_cache, programs
 
 
 def _many_primitives(shared, row):

@@ -3,10 +3,10 @@
 from dataclasses import dataclass
 
 from alt_jax.engine.domains import NONNEGATIVE, POSITIVE
-from alt_jax.engine.frozen import FrozenDict
 from alt_jax.engine.layout import Params
-from alt_jax.models.chain import Chain
-from alt_jax.models.chain_statistics import Exposure, Transitions
+from alt_jax.pairs.chain import Chain
+from alt_jax.pairs.chain_statistics import Exposure, Transitions
+from alt_jax.runtime.frozen import FrozenDict
 
 
 @dataclass(frozen=True)

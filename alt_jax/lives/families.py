@@ -9,8 +9,8 @@ from jax import Array, lax
 from jax.scipy import special as scipy_special
 
 from alt_jax.engine import random
-from alt_jax.engine.elementary import log_of_normal, polynomial
 from alt_jax.models import special
+from alt_jax.runtime.elementary import log_of_normal, polynomial
 
 
 class Family(ABC):

@@ -13,9 +13,9 @@ import jax
 import numpy as np
 from jax.experimental import serialize_executable
 
-from alt_jax.engine import program_cache, programs
-from alt_jax.engine.precision import in_float64
-from alt_jax.engine.programs import Task, Traced
+from alt_jax.runtime import program_cache, programs
+from alt_jax.runtime.precision import in_float64
+from alt_jax.runtime.programs import Task, Traced
 
 # Elements of the largest array, over all lanes of a chunk. A CPU wants cache; a GPU wants to be full.
 _ELEMENTS_IN_TURN = 2**18
@@ -171,7 +171,7 @@ def _compiled(task: Task, shared: tuple[Any, ...], one: tuple[Any, ...], lanes: 
 def _compile(task: Task, shared: tuple[Any, ...], one: tuple[Any, ...], lanes: int, hasty: bool, device: Any) -> Any:
     traced = _traced(task, shared, one)
     function = programs.chunk_function(traced, lanes, in_turn=_in_turn(traced, device.platform))
-    place = jax.sharding.SingleDeviceSharding(device)
+    place = jax.sharding.NamedSharding(jax.sharding.Mesh(np.array([device]), ("device",)), jax.sharding.PartitionSpec())
     count = jax.ShapeDtypeStruct((), np.int32, sharding=place)
     lowered = jax.jit(function).lower(_shapes(shared, (), place), _shapes(one, (lanes,), place), count)
     return lowered.compile(programs.compiler_options(device.platform, hasty))

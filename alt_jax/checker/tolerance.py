@@ -10,8 +10,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from alt_jax.engine.check_autodiff import Autodiff, outer_power
-from alt_jax.engine.check_points import Neighbourhood
+from alt_jax.checker.autodiff import Autodiff, outer_power
+from alt_jax.checker.points import Neighbourhood
 
 _REPEATS = 8
 _SAFETY = 16.0

@@ -5,11 +5,11 @@ from dataclasses import dataclass
 import jax.numpy as jnp
 
 from alt_jax.engine.domains import NONNEGATIVE, POSITIVE
-from alt_jax.engine.frozen import FrozenDict
 from alt_jax.engine.layout import Params
 from alt_jax.engine.status import Status
-from alt_jax.models.chain import Chain
-from alt_jax.models.chain_statistics import Exposure, Transitions
+from alt_jax.pairs.chain import Chain
+from alt_jax.pairs.chain_statistics import Exposure, Transitions
+from alt_jax.runtime.frozen import FrozenDict
 from alt_jax.tables.rules import Columns
 
 

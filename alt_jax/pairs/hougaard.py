@@ -15,11 +15,12 @@ from alt_jax.engine.domains import POSITIVE, UP_TO_ONE, Domain
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.status import UNDECIDED, Status
-from alt_jax.models import censoring, hougaard_rows, special
+from alt_jax.models import censoring, special
 from alt_jax.models.base import AcceleratedModel
-from alt_jax.models.chain import tie_cautions
-from alt_jax.models.hougaard_lives import Margin, Pair
-from alt_jax.models.hougaard_rows import NAMES, Component, Rows
+from alt_jax.pairs import hougaard_rows
+from alt_jax.pairs.chain import tie_cautions
+from alt_jax.pairs.hougaard_lives import Margin, Pair
+from alt_jax.pairs.hougaard_rows import NAMES, Component, Rows
 from alt_jax.tables.rules import Columns
 
 # Beyond e^25, 1/shape nears the rounding of a log time, which would pass for scatter and make a false maximum.

@@ -13,15 +13,17 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from alt_jax.engine import batching, random
+from alt_jax.engine import random
 from alt_jax.engine.domains import Domain
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.status import UNDECIDED, Status
 from alt_jax.engine.vectors import add_up
-from alt_jax.models import censoring, chain_statistics, special
+from alt_jax.models import censoring, special
 from alt_jax.models.base import AcceleratedModel, rows_with_failures
-from alt_jax.models.chain_statistics import Exposure, Gaps, Pairs, Transitions
+from alt_jax.pairs import chain_statistics
+from alt_jax.pairs.chain_statistics import Exposure, Gaps, Pairs, Transitions
+from alt_jax.runtime import batching
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.rules import Columns
 

@@ -9,7 +9,8 @@ from jax import Array, lax
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.vectors import add_up
-from alt_jax.models import families, stress
+from alt_jax.lives import families
+from alt_jax.models import stress
 
 NAMES = {"x": ("theta1", "beta1"), "y": ("theta2", "beta2")}
 # The difference of a pair's log cumulative hazards is delta times a standard logistic variable.

@@ -14,8 +14,8 @@ from jax import Array, lax
 
 from alt_jax.engine import vectors
 from alt_jax.engine.layout import Params
-from alt_jax.engine.staging import stage
-from alt_jax.models.linear_lives import Ends, LinearLives
+from alt_jax.lives.linear_lives import Ends, LinearLives
+from alt_jax.runtime.staging import stage
 
 _SPACING = 0.4
 _WIDEST_LOG_RATIO = 200.0

@@ -13,7 +13,8 @@ from alt_jax.engine.domains import POSITIVE, REAL, Domain
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.status import UNDECIDED, Status
-from alt_jax.models import censoring, families, stress
+from alt_jax.lives import families
+from alt_jax.models import censoring, stress
 from alt_jax.models.base import AcceleratedModel, rows_with_failures
 from alt_jax.tables.rules import Columns
 

@@ -12,7 +12,7 @@ from jax import lax
 from jax.experimental.xla_metadata import set_xla_metadata
 from jax.extend import core
 
-from alt_jax.engine.staging import stage
+from alt_jax.runtime.staging import stage
 
 Task = Callable[[Any, Any], Any]
 """Takes what all data sets share and one data set's own arrays. It is hashable, as a frozen dataclass is."""

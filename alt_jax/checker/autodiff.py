@@ -10,9 +10,9 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from alt_jax.engine import programs
-from alt_jax.engine.check_arguments import Form
+from alt_jax.checker.arguments import Form
 from alt_jax.engine.likelihood import Likelihood
+from alt_jax.runtime import programs
 
 _NEEDS_VALUES = (jax.errors.ConcretizationTypeError, jax.errors.NonConcreteBooleanIndexError)
 

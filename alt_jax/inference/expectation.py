@@ -14,7 +14,7 @@ from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.models import special
 from alt_jax.models.base import BaseModel, LifeModel
-from alt_jax.models.chain import Chain
+from alt_jax.pairs.chain import Chain
 from alt_jax.tables.design import Design
 
 # The tanh-sinh rule on (0, 1), whose nodes crowd towards the logarithmic singularities at both ends.

@@ -12,9 +12,9 @@ from alt_jax.engine.domains import UP_TO_ONE, Domain
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.status import Status
-from alt_jax.models import families
+from alt_jax.lives import families
+from alt_jax.lives.location_scale import Lives, LocationScale
 from alt_jax.models.base import AcceleratedModel, rows_with_failures
-from alt_jax.models.location_scale import Lives, LocationScale
 from alt_jax.tables.rules import Columns, Rule, whole_number
 
 

@@ -1,0 +1,1 @@
+"""Checking hand-derived derivatives against autodiff."""

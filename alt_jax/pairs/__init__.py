@@ -1,0 +1,1 @@
+"""Models of two dependent lives, and of systems of components."""

@@ -1,0 +1,1 @@
+"""Running a pure function on many data sets: tracing, staging, the two back ends, batching and the cache."""
