@@ -11,12 +11,13 @@ from alt_jax.display import Printable
 from alt_jax.engine.problem import Estimate
 from alt_jax.errors import FitWarning, warn
 from alt_jax.fitting.interval_results import Interval, Prediction, as_interval, expand_requests
-from alt_jax.inference import intervals, targets
+from alt_jax.inference import intervals, predictions
 from alt_jax.inference.bootstrap import DEFAULT_REPLICATES, Resampling, warn_of_loss
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.intervals import Ends
 from alt_jax.inference.profile import End
 from alt_jax.inference.ratio_tests import free_parameters
+from alt_jax.inference.requests import parse_target
 from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import checked_design, whole_number
 from alt_jax.runtime.frozen import FrozenDict, read_only
@@ -155,7 +156,7 @@ class Estimates(Printable):
         `scale` is for "wald": "log", "logit", a power or a function. The last three arguments are for the
         two methods that simulate; without `design`, the test's own is inferred from the data.
         """
-        parsed = targets.parse_target(self.model, target)
+        parsed = parse_target(self.model, target)
         method = intervals.choose_method(self._parts[0][1], method)
         if isinstance(scale, Mapping):
             scale = scale.get(parsed.label)
@@ -168,7 +169,7 @@ class Estimates(Printable):
         ends = Ends(*(self._in_order(list(field)) for field in zip(*pieces, strict=True)))
         warn_of_loss(float(np.mean(np.nan_to_num(ends.lost))), parsed.label, method)
         if self._is_single and self.ok:
-            cautions = targets.cautions(parsed, self.params)
+            cautions = predictions.cautions(parsed, self.params)
             for message in cautions:
                 warn(message, FitWarning)
             if not cautions or np.isfinite(ends.estimate[0]):
@@ -196,11 +197,11 @@ class Estimates(Printable):
         `p` and `time` may be lists. For pairs, `of` is "x", "y", "series" or "parallel"; by default, all four.
         Other options are those of `interval`.
         """
-        model = targets.require_life_model(self.model)
+        model = predictions.require_life_model(self.model)
         every_life = model.is_paired and quantity != "acceleration"
         lives = [of] if of is not None else model.lives if every_life else model.lives[:1]
         requests, single = expand_requests(lives, at, p, time)
-        parsed = [targets.prediction(model, quantity, versus=versus, **request) for request in requests]
+        parsed = [predictions.prediction(model, quantity, versus=versus, **request) for request in requests]
         described = (FrozenDict({"of": request.pop("of"), **request.pop("at"), **request}) for request in requests)
         return Prediction(
             tuple(self.interval(target, method, level, **options) for target in parsed), tuple(described), single

@@ -115,7 +115,7 @@ class Prediction(Printable):
 def expand_requests(
     lives: Sequence[str], at: Mapping[str, Any] | None, p: Any, time: Any
 ) -> tuple[list[dict[str, Any]], bool]:
-    """One set of `targets.prediction`'s arguments for each life and each broadcast value, and whether it is one."""
+    """One set of `predictions.prediction`'s arguments for each life and each broadcast value, and whether it is one."""
     if at is not None and not isinstance(at, Mapping):
         raise TypeError(f"at= must map each stress to its value, such as {{'V': 0.5}}, not {at!r}")
     stresses, others = (

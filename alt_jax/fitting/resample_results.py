@@ -9,10 +9,10 @@ from alt_jax.display import Printable, Sheet
 from alt_jax.engine.problem import Estimate
 from alt_jax.engine.status import count_statuses, is_estimate
 from alt_jax.fitting.interval_results import Interval, as_interval
-from alt_jax.inference import targets
 from alt_jax.inference.bootstrap import percentile_ends, require_enough, warn_of_loss
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.intervals import Ends, check_level, end_status
+from alt_jax.inference.requests import parse_target
 from alt_jax.runtime.frozen import FrozenDict, read_only
 from alt_jax.runtime.precision import in_float64
 
@@ -70,7 +70,7 @@ class Bootstrap(Printable):
     @in_float64
     def interval(self, target: Any, level: float = 0.95) -> Interval:
         """The percentile interval for a parameter or a function, from these replicates."""
-        parsed = targets.parse_target(self._original.model, target)
+        parsed = parse_target(self._original.model, target)
         require_enough(len(self._refits.status), check_level(level))
         warn_of_loss(1 - is_estimate(self._refits.status).mean(), parsed.label, "bootstrap")
         values = parsed.values(self._kept)[None]

@@ -13,9 +13,10 @@ from alt_jax.errors import DataError, FitWarning, warn
 from alt_jax.fitting import intake, messages
 from alt_jax.fitting.estimates import Estimates
 from alt_jax.fitting.resample_results import Bootstrap
-from alt_jax.inference import bootstrap, curvature, curves, information, level_tests, posterior, targets
+from alt_jax.inference import bootstrap, curvature, curves, information, level_tests, posterior
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.ratio_tests import RatioTest
+from alt_jax.inference.requests import parse_target
 from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import checked_design
 from alt_jax.runtime.frozen import FrozenDict, read_only
@@ -79,7 +80,7 @@ class Fit(Estimates):
     @in_float64
     def profile(self, target: Any, values: Any = None, *, level: float = 0.99, points: int = 61) -> curves.Profile:
         """The profile log-likelihood of a parameter or a function, at `values` or across its `level` interval."""
-        parsed = targets.parse_target(self.model, target)
+        parsed = parse_target(self.model, target)
         return curves.profile_curve(self._with_estimate("a profile"), parsed, values, level, points)
 
     @in_float64
@@ -105,7 +106,7 @@ class Fit(Estimates):
         "flat", or a function of the parameter dict that gives the log density. `values` sets where the density
         is reported.
         """
-        parsed = targets.parse_target(self.model, target)
+        parsed = parse_target(self.model, target)
         return posterior.marginal(self._with_estimate("a posterior"), parsed, prior, values)
 
     @in_float64

@@ -7,8 +7,8 @@ import numpy as np
 from alt_jax.catalogue import MODELS
 from alt_jax.estimators.ml import MaximumLikelihood
 from alt_jax.inference.fitted import Fitted
+from alt_jax.inference.predictions import require_life_model
 from alt_jax.inference.ratio_tests import RatioTest, free_parameters, ratio_test
-from alt_jax.inference.targets import require_life_model
 from alt_jax.models.base import AcceleratedModel, rows_with_failures
 from alt_jax.tables.batch import Batch, distinct_levels
 

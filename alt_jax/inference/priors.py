@@ -5,9 +5,10 @@ from typing import Any
 
 import numpy as np
 
-from alt_jax.inference import information, targets
+from alt_jax.inference import information
 from alt_jax.inference.bootstrap import design_of
 from alt_jax.inference.fitted import Fitted
+from alt_jax.inference.requests import parse_target
 from alt_jax.models.base import AcceleratedModel, LifeModel
 from alt_jax.runtime import batching
 
@@ -22,7 +23,7 @@ def parse_prior(fitted: Fitted, given: Any) -> tuple[str, LogPrior]:
     """The prior's name, and its log density at each row of flat parameters."""
     model = fitted.model
     if callable(given):
-        return "the user's", targets.parse_target(model, given).values
+        return "the user's", parse_target(model, given).values
     name = given or ("jeffreys" if isinstance(model, LifeModel) else "log-flat")
     if name not in _NAMED:
         raise ValueError(f"unknown prior {given!r}; use {', '.join(_NAMED)}, or a function giving the log density")

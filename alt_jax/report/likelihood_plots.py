@@ -10,8 +10,9 @@ from matplotlib.axes import Axes
 from alt_jax.fitting.single import Fit
 from alt_jax.inference import scales as known_scales
 from alt_jax.inference.intervals import check_level
+from alt_jax.inference.requests import parse_target
 from alt_jax.inference.scales import Scale
-from alt_jax.inference.targets import Target, parse_target
+from alt_jax.inference.targets import Target
 from alt_jax.report import axes
 from alt_jax.report.view import require_fit
 from alt_jax.runtime.precision import in_float64

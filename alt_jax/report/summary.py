@@ -12,7 +12,7 @@ from alt_jax.display import Sheet
 from alt_jax.errors import DataWarning, FitWarning
 from alt_jax.fitting.interval_results import Interval
 from alt_jax.fitting.single import Fit
-from alt_jax.inference import intervals, targets
+from alt_jax.inference import intervals, predictions
 from alt_jax.inference.bootstrap import DEFAULT_REPLICATES
 from alt_jax.inference.profile import End
 from alt_jax.models.base import AcceleratedModel, BaseModel, LifeModel
@@ -39,7 +39,7 @@ class Request:
         asked = self.at or self.quantiles or self.times
         if not asked and (not isinstance(model, LifeModel) or model.stress_columns):
             return []
-        life = targets.require_life_model(model)
+        life = predictions.require_life_model(model)
         # A pair's quantile needs a root search, which takes seconds to compile.
         quantiles = self.quantiles or (() if life.is_paired else _USUAL_QUANTILES)
         quantities: list[dict[str, Any]] = [{"quantity": "quantile", "p": p} for p in dict.fromkeys(quantiles)]
@@ -50,7 +50,7 @@ class Request:
             quantity | {"of": of, "at": dict(self.at)} for quantity in quantities for of in lives
         ]
         for arguments in wanted:
-            targets.prediction(life, **arguments)
+            predictions.prediction(life, **arguments)
         return wanted
 
 

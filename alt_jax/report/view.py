@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from alt_jax.fitting.single import Fit
-from alt_jax.inference import targets
+from alt_jax.inference import predictions
 from alt_jax.models.base import LifeModel
 from alt_jax.report.empirical import Lives
 from alt_jax.runtime import batching
@@ -53,7 +53,7 @@ class View:
     def __init__(self, fit: Fit, of: str | None = None) -> None:
         if not isinstance(require_fit(fit).model, LifeModel):
             raise ValueError("this plot needs a built-in model; for aj.Model there are profile and posterior plots")
-        self.fit, self.model, self.data = fit, targets.require_life_model(fit.model), fit.data
+        self.fit, self.model, self.data = fit, predictions.require_life_model(fit.model), fit.data
         self.of = self.model.lives[0] if of is None else of
         if self.of not in self.model.lives:
             raise ValueError(f"of= must be one of {', '.join(self.model.lives)} for {self.model.name}, not {of!r}")
@@ -65,7 +65,7 @@ class View:
         return f"Life of {self.of}" if self.model.is_paired else "Life"
 
     def checked(self, at: Mapping[str, Any] | None) -> dict[str, float]:
-        given = targets.conditions(self.model, at, "at")
+        given = predictions.conditions(self.model, at, "at")
         return {name: float(given[name]) for name in self.conditions}
 
     @cached_property

@@ -14,7 +14,8 @@ import numpy as np
 from alt_jax import estimators as estimator_names
 from alt_jax.estimators.base import Estimator
 from alt_jax.inference import intervals as interval_methods
-from alt_jax.inference.targets import Target, parse_target
+from alt_jax.inference.requests import parse_target
+from alt_jax.inference.targets import Target
 from alt_jax.models.base import BaseModel, LifeModel, require_model
 from alt_jax.models.sampling import checked_design, whole_number
 from alt_jax.tables.design import Design, parse_design

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from alt_jax import catalogue
 from alt_jax.estimators import ESTIMATORS
 from alt_jax.inference.intervals import METHODS
-from alt_jax.inference.targets import QUANTITIES
+from alt_jax.inference.predictions import QUANTITIES
 from alt_jax.models.base import LifeModel
 from alt_jax.models.stress import RELATIONS
 

@@ -10,7 +10,7 @@ import numpy as np
 from jax import Array
 
 from alt_jax.engine.layout import Params
-from alt_jax.inference.targets import conditions
+from alt_jax.inference.predictions import conditions
 from alt_jax.models.base import require_model
 from alt_jax.pairs.chain import Chain
 from alt_jax.pairs.chain_statistics import Transitions
