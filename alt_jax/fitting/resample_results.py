@@ -11,7 +11,8 @@ from alt_jax.engine.status import count_statuses, is_estimate
 from alt_jax.fitting.interval_results import Interval, as_interval
 from alt_jax.inference.bootstrap import percentile_ends, require_enough, warn_of_loss
 from alt_jax.inference.fitted import Fitted
-from alt_jax.inference.intervals import Ends, check_level, end_status
+from alt_jax.inference.intervals import Ends, end_status, one_sided
+from alt_jax.inference.levels import tail_probability
 from alt_jax.inference.requests import parse_target
 from alt_jax.runtime.frozen import FrozenDict, read_only
 from alt_jax.runtime.precision import in_float64
@@ -68,18 +69,19 @@ class Bootstrap(Printable):
         return self._by_name(self._corrected)
 
     @in_float64
-    def interval(self, target: Any, level: float = 0.95) -> Interval:
-        """The percentile interval for a parameter or a function, from these replicates."""
+    def interval(self, target: Any, level: float = 0.95, *, side: str | None = None) -> Interval:
+        """The percentile interval for a parameter or a function, from these replicates, or one `side` of it."""
         parsed = parse_target(self._original.model, target)
-        require_enough(len(self._refits.status), check_level(level))
+        require_enough(len(self._refits.status), level, side)
         warn_of_loss(1 - is_estimate(self._refits.status).mean(), parsed.label, "bootstrap")
         values = parsed.values(self._kept)[None]
-        lower, upper = percentile_ends(values, (1 - level) / 2)
+        lower, upper = percentile_ends(values, tail_probability(level, side))
         with np.errstate(invalid="ignore"):
             error = values.std(axis=1, ddof=1)
         ends = Ends(
             parsed.values(self._original.params), error, lower, upper, end_status(lower), end_status(upper), np.zeros(1)
         )
+        ends = one_sided(ends, parsed, side, self._original.ok)
         return as_interval(parsed.label, "bootstrap", level, ends, single=True)
 
     def _sheet(self) -> Sheet:

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from statistics import NormalDist
+from typing import Any
 
 import numpy as np
 
@@ -9,14 +11,16 @@ from alt_jax.engine.problem import Estimate
 from alt_jax.errors import FitWarning, warn
 from alt_jax.inference import profile
 from alt_jax.inference.fitted import Fitted
+from alt_jax.inference.levels import tail_probability
 from alt_jax.inference.profile import Crossings, End
 from alt_jax.inference.targets import Target
 from alt_jax.models.base import LifeModel
-from alt_jax.models.sampling import simulate_batch
+from alt_jax.models.sampling import simulate_batch, whole_number
 from alt_jax.tables.design import Design
 from alt_jax.tables.design_from_data import infer_design
 
 DEFAULT_REPLICATES = 2000
+MOST_REPLICATES = 10_000_000
 _NOTABLE_LOSS = 0.01
 # Simulated rows in memory at once.
 _ROWS_AT_ONCE = 2**21
@@ -33,10 +37,21 @@ class Resampling:
     indices: np.ndarray | None = None
     """Each data set's number, which chooses its random stream. By default, its position."""
 
+    def __post_init__(self) -> None:
+        checked_replicates(self.replicates)
 
-def require_enough(replicates: int, level: float) -> None:
-    if (replicates + 1) * (1 - level) / 2 < 1 - 1e-9:
-        raise ValueError(f"{replicates} replicates are too few for level {level}; use at least {2 / (1 - level):.0f}")
+
+def checked_replicates(given: Any, name: str = "replicates") -> int:
+    """A number of resamples. All of one data set's are held at once, so an absurd number is refused."""
+    if isinstance(given, int | float | np.number) and given > MOST_REPLICATES:
+        raise ValueError(f"{name} is {given:,.0f}, but the limit is {MOST_REPLICATES:,}; a few thousand are enough")
+    return whole_number(given, name, 2)
+
+
+def require_enough(replicates: int, level: float, side: str | None = None) -> None:
+    tail = tail_probability(level, side)
+    if (replicates + 1) * tail < 1 - 1e-9:
+        raise ValueError(f"{replicates} replicates are too few for level {level}; use at least {1 / tail:.0f}")
 
 
 def warn_of_loss(share: float, label: str, method: str) -> None:
@@ -110,7 +125,7 @@ def bootstrap_ends(fitted: Fitted, target: Target, tail: float, resampling: Resa
 
 
 def calibrate(
-    fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray, tail: float, resampling: Resampling
+    fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray, resampling: Resampling
 ) -> tuple[Crossings, np.ndarray]:
     """Profile ends, with each normal quantile in `roots` replaced by the root's simulated one.
 
@@ -124,7 +139,7 @@ def calibrate(
         draws = np.full((len(jobs), resampling.replicates), np.nan)
         for job, draw, refit in _refits(fitted, sets[jobs], first.params[jobs], resampling):
             draws[job, draw] = _signed_roots(refit, target, truth[job])
-        calibrated[jobs] = _quantiles(draws, np.where(roots[jobs] > 0, 1 - tail, tail))
+        calibrated[jobs] = _quantiles(draws, np.vectorize(NormalDist().cdf)(roots[jobs]))
         lost[jobs] = np.isnan(draws).mean(axis=1)
     return profile.crossings(fitted, target, sets, calibrated), lost
 

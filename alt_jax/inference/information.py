@@ -12,6 +12,7 @@ from alt_jax.display import Printable, Sheet
 from alt_jax.engine import pure, random
 from alt_jax.engine.layout import Params
 from alt_jax.inference import expectation
+from alt_jax.inference.bootstrap import checked_replicates
 from alt_jax.models.base import BaseModel, LifeModel, require_model
 from alt_jax.models.sampling import checked_design, whole_number
 from alt_jax.pairs.chain_statistics import NO_GAPS
@@ -54,7 +55,7 @@ class Expectation:
 
 def plan(model: BaseModel, design: Design, replicates: int, seed: int) -> tuple[Expectation, Any]:
     """The task, and the shared argument to call it with."""
-    words, count = random.split_words(whole_number(seed, "seed", 0)), whole_number(replicates, "replicates", 2)
+    words, count = random.split_words(whole_number(seed, "seed", 0)), checked_replicates(replicates)
     if expectation.has_expected_rows(model, design):
         return Expectation(model, None), (expectation.distinct_units(design), words)
     return Expectation(model, count), (design.units, words)

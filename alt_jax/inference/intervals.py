@@ -1,7 +1,5 @@
 """One entry to every interval method, for any number of data sets."""
 
-import numbers
-from statistics import NormalDist
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -9,6 +7,8 @@ import numpy as np
 from alt_jax.inference import bootstrap, profile, wald
 from alt_jax.inference.bootstrap import Resampling
 from alt_jax.inference.fitted import Fitted
+from alt_jax.inference.levels import SIDES, normal_quantile, tail_probability
+from alt_jax.inference.levels import check_level as check_level
 from alt_jax.inference.profile import END_TYPE, End
 from alt_jax.inference.targets import Target
 
@@ -28,12 +28,6 @@ class Ends(NamedTuple):
     """The share of bootstrap resamples that had no estimate."""
 
 
-def check_level(level: Any) -> float:
-    if not isinstance(level, numbers.Real) or not 0 < float(level) < 1:
-        raise ValueError(f"level must lie strictly between 0 and 1, such as 0.95, not {level!r}")
-    return float(level)
-
-
 def choose_method(fitted: Fitted, method: str | None) -> str:
     """Profile by default. A paper's own estimator has no profile, and so defaults to Wald."""
     if method is None:
@@ -46,31 +40,54 @@ def choose_method(fitted: Fitted, method: str | None) -> str:
 
 
 def interval_ends(
-    fitted: Fitted, target: Target, method: str, level: float, scale: Any = None, resampling: Resampling | None = None
+    fitted: Fitted,
+    target: Target,
+    method: str,
+    level: float,
+    scale: Any = None,
+    resampling: Resampling | None = None,
+    side: str | None = None,
 ) -> Ends:
-    tail, size = (1 - check_level(level)) / 2, fitted.batch.size
-    z, lost = -NormalDist().inv_cdf(tail), np.zeros(size)
-    resampling = resampling or Resampling()
+    """With a `side`, that end is a one-sided bound at `level`, and the other is the edge of the target's range."""
+    tail, z, size = tail_probability(level, side), normal_quantile(level, side), fitted.batch.size
+    resampling, lost = resampling or Resampling(), np.zeros(size)
     if scale is not None and method != "wald":
         raise ValueError(f"scale= is for method='wald'; a {method} interval is the same on every scale")
     if method in ("bootstrap", "calibrated"):
-        bootstrap.require_enough(resampling.replicates, level)
+        bootstrap.require_enough(resampling.replicates, level, side)
     estimate, error = wald.estimate_and_error(fitted, target)
     if method in ("wald", "bootstrap"):
         if method == "wald":
             lower, upper = wald.wald_ends(fitted, target, z, scale)
         else:
             lower, upper, lost = bootstrap.bootstrap_ends(fitted, target, tail, resampling)
-        return Ends(estimate, error, lower, upper, end_status(lower), end_status(upper), lost)
+        ends = Ends(estimate, error, lower, upper, end_status(lower), end_status(upper), lost)
+        return one_sided(ends, target, side, fitted.ok)
 
-    sets, roots = np.tile(np.arange(size), 2), np.repeat([-z, z], size)
+    signs = [-1.0, 1.0] if side is None else [-1.0 if side == "lower" else 1.0]
+    sets, roots = np.tile(np.arange(size), len(signs)), z * np.repeat(signs, size)
     if method == "profile":
         found = profile.crossings(fitted, target, sets, roots)
     else:
-        found, lost = bootstrap.calibrate(fitted, target, sets, roots, tail, resampling)
-        lost = lost.reshape(2, size).max(axis=0)
-    lower, upper = target.link.back(found.value).reshape(2, size)
-    return Ends(estimate, error, lower, upper, found.status[:size], found.status[size:], lost)
+        found, lost = bootstrap.calibrate(fitted, target, sets, roots, resampling)
+        lost = lost.reshape(-1, size).max(axis=0)
+    values, statuses = target.link.back(found.value).reshape(-1, size), found.status.reshape(-1, size)
+    ends = Ends(estimate, error, values[0], values[-1], statuses[0], statuses[-1], lost)
+    return one_sided(ends, target, side, fitted.ok)
+
+
+def one_sided(ends: Ends, target: Target, side: str | None, ok: np.ndarray) -> Ends:
+    """`ends` with the end opposite `side` left open, wherever there is an estimate."""
+    if side is None:
+        return ends
+    if target.index is None:
+        edges = target.link.back(np.array([-np.inf, np.inf]))
+    else:
+        edges = target.layout.per_entry(lambda _, domain: (domain.lower, domain.upper))[target.index]
+    other = 1 - SIDES.index(side)
+    status = np.where(ok, End.UNBOUNDED if np.isinf(edges[other]) else End.BOUND, End.FAILED).astype(END_TYPE)
+    opened: dict[str, Any] = {SIDES[other]: np.where(ok, edges[other], np.nan), f"{SIDES[other]}_status": status}
+    return ends._replace(**opened)
 
 
 def end_status(ends: np.ndarray) -> np.ndarray:
