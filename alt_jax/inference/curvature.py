@@ -63,6 +63,7 @@ class _Derivatives:
 
 def measure(fitted: Fitted, scale: Any) -> Curvature:
     layout, estimate = fitted.model.layout, fitted.params[0]
+    layout.require_unconstrained(fitted.estimator.held, "curvature")
     information, third = (array[0] for array in fitted.arranged.run(_Derivatives(fitted.model), (), fitted.params))
     cov = np.asarray(fitted.estimate.cov[0])
     error, free = np.sqrt(np.diag(cov)), np.diag(cov) > 0

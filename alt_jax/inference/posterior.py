@@ -123,6 +123,7 @@ def marginal(fitted: Fitted, target: Target, prior: Any, values: Any) -> Posteri
     from scipy.integrate import cumulative_trapezoid
     from scipy.interpolate import CubicSpline
 
+    target.layout.require_unconstrained(fitted.estimator.held, "a posterior")
     name, log_prior = parse_prior(fitted, prior)
     centre, error = on_link_scale(fitted, target)
     width = width_of_profile(fitted, target, centre, error)[0]

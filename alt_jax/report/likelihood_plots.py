@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from alt_jax.fitting.single import Fit
 from alt_jax.inference import scales as known_scales
-from alt_jax.inference.intervals import check_level
+from alt_jax.inference.levels import check_level, normal_quantile
 from alt_jax.inference.requests import parse_target
 from alt_jax.inference.scales import Scale
 from alt_jax.inference.targets import Target
@@ -46,7 +46,7 @@ def profile(
         chosen = [
             known_scales.parse_scale(scale) for scale in (scales if isinstance(scales, list | tuple) else [scales])
         ]
-    z = -NormalDist().inv_cdf((1 - check_level(level)) / 2)
+    z = normal_quantile(level)
     curve = fit.profile(parsed, level=min(2 * NormalDist().cdf(1.3 * z) - 1, 1 - 1e-15), points=_POINTS)
     values = curve.values[np.isfinite(curve.values)]
     if not len(values):
