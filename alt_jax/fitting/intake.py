@@ -6,10 +6,17 @@ from typing import Any
 import numpy as np
 
 from alt_jax.errors import DataError, DataWarning, warn
-from alt_jax.models.base import BaseModel, LifeModel
+from alt_jax.models.base import BaseModel, LifeModel, require_model
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.rules import Columns, enforce
-from alt_jax.tables.table import Table
+from alt_jax.tables.table import Table, as_table
+
+
+def model_and_table(model: BaseModel, data: Any) -> tuple[BaseModel, Table]:
+    """The model with whatever it takes from the table, such as a factor's levels."""
+    require_model(model)
+    table = as_table(data)
+    return (model.for_table(table) if hasattr(model, "for_table") else model), table
 
 
 def _selected(model: BaseModel, table: Table) -> dict[str, np.ndarray]:

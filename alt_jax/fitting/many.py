@@ -22,7 +22,6 @@ from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.runtime.frozen import FrozenDict, read_only
 from alt_jax.runtime.precision import in_float64
 from alt_jax.tables.batch import Batch
-from alt_jax.tables.table import as_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -126,7 +125,8 @@ def fit_many(
     `data` has columns of shape (data sets, rows), and a 1-D column is shared by all. Or it is a long table,
     split by the labels in the column or columns `by`. The other arguments are those of `fit`.
     """
-    chosen, table = estimators.choose(model, estimator, method, start, fixed), as_table(data)
+    model, table = intake.model_and_table(model, data)
+    chosen = estimators.choose(model, estimator, method, start, fixed)
     if by is None:
         batch = intake.stacked_data_sets(model, table)
         return Fits([(np.arange(batch.size), Fitted.of(chosen, batch))], {})

@@ -21,7 +21,6 @@ from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import checked_design
 from alt_jax.runtime.frozen import FrozenDict, read_only
 from alt_jax.runtime.precision import in_float64
-from alt_jax.tables.table import as_table
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -170,7 +169,8 @@ def fit(
     `method` is "newton", "trust-region", "lbfgs" or an optax optimiser. `start` and `fixed` give values for
     some parameters. Bad data raise `DataError`. If there is no estimate, a `FitWarning` says why.
     """
-    chosen, table = estimators.choose(model, estimator, method, start, fixed), as_table(data)
+    model, table = intake.model_and_table(model, data)
+    chosen = estimators.choose(model, estimator, method, start, fixed)
     result = Fit(Fitted.of(chosen, intake.one_data_set(model, table)))
     if result.status == Status.INVALID_DATA:
         raise DataError(messages.why_unusable(result._fitted, table))

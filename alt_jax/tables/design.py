@@ -1,13 +1,13 @@
 """Test designs: how many units run under which conditions, and when each cell stops."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
 from alt_jax.errors import DataError
-from alt_jax.tables import cells
+from alt_jax.tables import cells, labels
 from alt_jax.tables.rules import Rule, enforce, whole_number
 from alt_jax.tables.table import Table, as_table
 
@@ -28,8 +28,11 @@ class Design:
         return len(self.units["cell"])
 
 
-def parse_design(design: Any) -> Design:
-    """From a table with a row a cell. A single value serves every cell, as does one list of `inspections`."""
+def parse_design(design: Any, levels: Mapping[str, Sequence[str]] | None = None) -> Design:
+    """From a table with a row a cell. A single value serves every cell, as does one list of `inspections`.
+
+    A column named in `levels` holds labels, and each becomes its position there.
+    """
     if isinstance(design, Design):
         return design
     inspections = None
@@ -37,6 +40,8 @@ def parse_design(design: Any) -> Design:
         inspections = design["inspections"]
         design = {name: values for name, values in design.items() if name != "inspections"}
     table = as_table(design)
+    coded = {name: labels.codes(table, name, known) for name, known in (levels or {}).items() if name in table.columns}
+    table = replace(table, columns=table.columns | coded)
     inspections = table.columns.get("inspections", inspections)
     if "units" not in table.columns:
         raise DataError("the design needs 'units', the number of units in each cell")

@@ -9,6 +9,7 @@ from alt_jax.tables.table import Table
 
 ROLES: tuple[str, ...] = ("time", "failed", "censored", "lower", "upper", "entry", "count", "components")
 ROLES += ("x", "y", "x_failed", "y_failed", "x_censored", "y_censored")
+ROLES += ("mode", "unit", "profile", "truncated_above")
 WHEN_EMPTY = {"lower": 0.0, "upper": np.inf, "entry": 0.0}
 
 
