@@ -17,7 +17,7 @@ from alt_jax.runtime.precision import in_float64
 from alt_jax.tables import schemas
 from alt_jax.tables.table import as_table
 
-QUANTITIES = ("mean", "median", "quantile", "reliability", "hazard", "acceleration")
+QUANTITIES = ("mean", "median", "quantile", "reliability", "hazard", "acceleration", "scale")
 
 
 @dataclass(frozen=True)
@@ -31,6 +31,8 @@ class _Life:
         match self.quantity:
             case "mean":
                 return model.log_mean(params, at, self.of)
+            case "scale":
+                return model.log_scale(params, at, self.of)
             case "quantile":
                 return model.log_quantile(params, other, at, self.of)
             case "reliability":

@@ -142,6 +142,14 @@ class LocationScale(AcceleratedModel):
         """The location of log life under the conditions `at`."""
         return params["intercept"] + self.log_life_shift(params, at)
 
+    def log_scale(self, params: Params, at: Data, of: str = "unit") -> Array:
+        return jnp.asarray(self.location(params, at))
+
+    @property
+    def reciprocals(self) -> Mapping[str, str]:
+        is_weibull = self.family is families.SMALLEST_EXTREME_VALUE and "sigma" in self.domains
+        return {"shape": "sigma"} if is_weibull else {}
+
     def standardised(self, params: Params, time: Any, at: Data) -> Array:
         return (jnp.log(time) - self.location(params, at)) / params.get("sigma", 1.0)
 

@@ -1,7 +1,7 @@
 """What fitting, prediction and simulation need from a model, beyond its likelihood."""
 
 from abc import abstractmethod
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
@@ -12,8 +12,8 @@ import numpy as np
 from jax import Array
 
 from alt_jax.engine import roots
-from alt_jax.engine.domains import REAL, Domain
-from alt_jax.engine.layout import Params
+from alt_jax.engine.domains import POSITIVE, REAL, Domain
+from alt_jax.engine.layout import Layout, Params
 from alt_jax.engine.likelihood import Data, Likelihood
 from alt_jax.engine.random import Key
 from alt_jax.engine.status import Status
@@ -22,7 +22,8 @@ from alt_jax.models.stress import Stress
 from alt_jax.runtime.frozen import FrozenDict
 from alt_jax.tables import schemas
 from alt_jax.tables.batch import Batch, pad, padded_length
-from alt_jax.tables.design import PLAN
+from alt_jax.tables.design import PLAN, Design
+from alt_jax.tables.design_from_data import infer_design
 from alt_jax.tables.rules import Columns, Rule
 from alt_jax.tables.table import Table, as_table
 
@@ -35,6 +36,50 @@ class BaseModel(Likelihood):
     @abstractmethod
     def select(self, table: Table) -> dict[str, np.ndarray]:
         """The columns that the model reads, as numbers under their standard names."""
+
+    def bound_to(self, data: Any, names: Collection[str] = ()) -> Self:
+        """The model with the factor levels and failure modes of a table or a design, which decide its parameters.
+        A design has no modes, so they are read from the `names` of a truth."""
+        return self
+
+    @property
+    def label_columns(self) -> tuple[str, ...]:
+        """The columns that hold labels, of text or numbers. `select` turns each label into a code."""
+        return ()
+
+    @property
+    def columns_read(self) -> tuple[str, ...]:
+        """What `select` reads besides the lives and their counts."""
+        return ()
+
+    def labelled(self, columns: Columns) -> dict[str, Any]:
+        """Selected or simulated columns as a user writes them: with labels in place of their codes."""
+        return dict(columns)
+
+    def in_groups(self, table: Table, groups: list[np.ndarray]) -> Table:
+        """A long table whose rows are about to be split into these data sets."""
+        return table
+
+    @property
+    def reciprocals(self) -> Mapping[str, str]:
+        """Other names, each for one over a parameter: a Weibull's `shape` for 1/`sigma`."""
+        return {}
+
+    def under_own_names(self, values: Params | None, argument: str) -> dict[str, Any]:
+        """A user's values, with each of the `reciprocals` turned into its parameter."""
+        named = dict(values or {})
+        for name, parameter in self.reciprocals.items():
+            if name not in named:
+                continue
+            if parameter in named:
+                raise ValueError(f"{argument} gives both {name} and {parameter}, which is 1/{name}; give one")
+            value = Layout(FrozenDict({name: POSITIVE})).checked({name: named.pop(name)}, argument)[name]
+            named[parameter] = 1 / value
+        return named
+
+    def remark(self, params: Params, columns: Columns) -> str | None:
+        """What must be said of an estimate, such as that its maximum is only local."""
+        return None
 
     def rules(self, columns: Columns) -> list[Rule]:
         return []
@@ -99,6 +144,10 @@ class LifeModel(BaseModel):
         return self.stress_columns
 
     @property
+    def columns_read(self) -> tuple[str, ...]:
+        return self.conditions
+
+    @property
     def default_conditions(self) -> Mapping[str, float]:
         """Conditions that a prediction may leave out."""
         return {}
@@ -125,6 +174,19 @@ class LifeModel(BaseModel):
 
     def shown(self, units: Data) -> dict[str, Any]:
         return {name: column for name, column in units.items() if name not in PLAN}
+
+    def design_of(self, columns: Columns) -> Design:
+        """The test that gave one data set, as far as the data show it."""
+        return infer_design(columns, self.conditions)
+
+    def units_by_row(self, columns: Columns) -> Any:
+        """How many units each row stands for."""
+        return columns.get("count", 1.0)
+
+    def row_logliks(self, params: Params, data: Data) -> Array:
+        """The log-likelihood of one unit of each row, whatever its `count`, on columns that are not arranged."""
+        rows = {name: column[:, None] for name, column in data.items() if name != "count"}
+        return jax.vmap(lambda row: self.evaluate(params, row))(rows)
 
     def arrange(self, batch: Batch) -> Batch:
         if batch.each:
@@ -158,6 +220,10 @@ class LifeModel(BaseModel):
     @abstractmethod
     def log_acceleration(self, params: Params, at: Data, versus: Data) -> Array:
         """The log of how many times longer life is under `at` than under `versus`."""
+
+    def log_scale(self, params: Params, at: Data, of: str) -> Array:
+        """The location of log life."""
+        raise ValueError(f"{self.name} has no scale of life; ask for the median or the mean")
 
     def log_cumulative_hazard(self, params: Params, time: Any, at: Data, of: str) -> Array:
         return jnp.log(jnp.maximum(-self.log_survival(params, time, at, of), 1e-300))
