@@ -12,7 +12,7 @@ TIMES = stats.weibull_min.rvs(2.5, scale=300, size=25, random_state=3)
 def test_the_shape_and_the_scale_are_scipys():
     shape, _, scale = stats.weibull_min.fit(TIMES, floc=0)
     fit = aj.fit(aj.Weibull(), {"time": TIMES})
-    of_shape, of_sigma = (fit.interval(name, "wald") for name in ("shape", "sigma"))
+    of_shape, of_sigma = (fit.interval(name, "wald", scale="log") for name in ("shape", "sigma"))
     assert of_shape.estimate == pytest.approx(shape, rel=1e-4)
     np.testing.assert_allclose([of_shape.lower, of_shape.upper], [1 / of_sigma.upper, 1 / of_sigma.lower])
     assert fit.predict("scale", method="wald").estimate == pytest.approx(scale, rel=1e-4)
