@@ -26,6 +26,15 @@ class Likelihood(ABC):
     """
 
     @property
+    def is_regular(self) -> bool:
+        """Whether the model's own starts are sure to lead to its maximum, and to the right branch of each profile.
+
+        A model that cannot promise this has every verdict and every end of a profile interval checked from other
+        starts. Where its likelihood is unbounded, its highest interior maximum is the estimate.
+        """
+        return True
+
+    @property
     @abstractmethod
     def domains(self) -> Mapping[str, Domain]:
         """The parameters, in order."""
@@ -36,7 +45,7 @@ class Likelihood(ABC):
 
     @abstractmethod
     def starts(self, prepared: Any) -> list[Params]:
-        """One or more working points to climb from. The highest summit wins."""
+        """One or more working points to climb from. The highest maximum wins."""
 
     def starts_holding(self, prepared: Any, fixed: Params) -> list[Params]:
         """`starts`, for a model whose hills, or whose feasible points, move with the `fixed` values."""

@@ -79,7 +79,8 @@ class Problem:
         return self.likelihood.to_natural(self._working(x), self.prepared) | dict(self.fixed)
 
     def loglik(self, x: Vector) -> Array:
-        return self.likelihood.kernel(self._working(x), self.prepared)
+        working = self._working(x)
+        return self.likelihood.layout.anchored(self.likelihood.kernel(working, self.prepared), working)
 
     def starts(self, given: Params | None = None) -> list[Vector]:
         """The model's own starts, with the fixed values and any `given` ones put in."""

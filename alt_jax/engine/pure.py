@@ -12,11 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from alt_jax.engine import linalg
+from alt_jax.engine import user_code
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data, Likelihood
 from alt_jax.engine.problem import Estimate, Problem, check_method
 from alt_jax.engine.status import Status, is_estimate, status_names
+from alt_jax.engine.user_code import Template
 from alt_jax.runtime.frozen import FrozenDict
 from alt_jax.runtime.precision import require_float64
 
@@ -33,12 +34,17 @@ def derivative(model: Likelihood, order: int, flat: Array, data: Data) -> Array:
     return function(flat)
 
 
-_compiled_derivative = jax.jit(derivative, static_argnums=(0, 1))
+@functools.partial(jax.jit, static_argnums=(0, 2))
+def _compiled_derivative(template: Template, constants: Any, order: int, flat: Array, data: Data) -> Array:
+    return derivative(template.filled(constants), order, flat, data)
 
 
 def _of_order(order: int, model: Likelihood, params: Params, data: Any) -> Array:
     require_float64()
-    return _compiled_derivative(model, order, model.layout.flatten(params), model.arrays(data))
+    flat, columns = model.layout.flatten(params), model.arrays(data)
+    return user_code.compiled_call(
+        model, "derivative", user_code.shapes_of(columns), lambda *own: _compiled_derivative(*own, order, flat, columns)
+    )
 
 
 def score(model: Likelihood, params: Params, data: Any) -> Array:
@@ -82,8 +88,8 @@ def maximize(
 ) -> Maximum:
     """The maximum-likelihood estimate, as a pure function.
 
-    Its derivatives in the data and in the `fixed` values come from the score equation, not from the solver's
-    steps. A parameter on its bound stays there.
+    Its derivatives in the data, in the `fixed` values and in whatever the model's function closes over come from the
+    score equation, not from the solver's steps. A parameter on its bound stays there.
     """
     require_float64()
     check_method(method)
@@ -91,25 +97,29 @@ def maximize(
         if name not in model.domains:
             raise ValueError(f"unknown parameter {name!r}; the parameters are {', '.join(model.domains)}")
     given = [{name: jnp.asarray(value, float) for name, value in (values or {}).items()} for values in (start, fixed)]
-    return _maximize(model, method, model.arrays(data), *given)
+    columns = model.arrays(data)
+    return user_code.compiled_call(
+        model, "maximize", user_code.shapes_of(columns), lambda *own: _maximize(*own, method, columns, *given)
+    )
 
 
 def _inside(model: Likelihood, flat: Array) -> Array:
     return model.layout.flatten(model.just_inside(model.layout.unflatten(flat)))
 
 
-@functools.partial(jax.jit, static_argnums=(0, 1))
-def _maximize(model: Likelihood, method: Any, data: Data, start: Params, fixed: Params) -> Maximum:
+@functools.partial(jax.jit, static_argnums=(0, 2))
+def _maximize(template: Template, constants: Any, method: Any, data: Data, start: Params, fixed: Params) -> Maximum:
+    model, frozen_model = template.filled(constants), template.filled(lax.stop_gradient(constants))
     frozen_data, frozen_start, frozen_fixed = lax.stop_gradient((data, start, fixed))
-    problem = Problem(model, model.prepare(frozen_data), frozen_fixed)
-    usable = model.is_usable(frozen_data)
+    problem = Problem(frozen_model, frozen_model.prepare(frozen_data), frozen_fixed)
+    usable = frozen_model.is_usable(frozen_data)
     for name, value in frozen_fixed.items():
         usable &= jnp.all((value >= model.domains[name].lower) & (value <= model.domains[name].upper))
     found: Estimate = problem.maximise(method, frozen_start, usable)
     free = jnp.diagonal(found.cov) > 0
-    flat = _stationary_point(model, found.params, free, data, fixed)
+    flat = _stationary_point(template, found.params, free, (constants, data), fixed)
     held = ~(free[:, None] & free)
-    cov = linalg.invert(jnp.where(held, jnp.eye(len(flat)), -derivative(model, 2, _inside(model, flat), data)))
+    cov = model.layout.inverse_information(-derivative(model, 2, _inside(model, flat), data), flat, free)
     loglik, ok = _flat_loglik(model, data)(_inside(model, flat)), is_estimate(found.status)
     return Maximum(
         FrozenDict(model.layout.unflatten(flat)),
@@ -121,17 +131,21 @@ def _maximize(model: Likelihood, method: Any, data: Data, start: Params, fixed: 
 
 
 @functools.partial(jax.custom_jvp, nondiff_argnums=(0,))
-def _stationary_point(model: Likelihood, flat: Array, free: Array, data: Data, fixed: Params) -> Array:
-    """`flat` itself, known to solve the score equation for these data."""
+def _stationary_point(template: Template, flat: Array, free: Array, inputs: tuple[Any, Data], fixed: Params) -> Array:
+    """`flat` itself, known to solve the score equation for these captured numbers and data."""
     return flat
 
 
 @_stationary_point.defjvp
-def _implicit_rule(model: Likelihood, primals: Any, tangents: Any) -> tuple[Array, Array]:
+def _implicit_rule(template: Template, primals: Any, tangents: Any) -> tuple[Array, Array]:
+    def score_at(flat: Array, inputs: tuple[Any, Data]) -> Array:
+        return derivative(template.filled(inputs[0]), 1, flat, inputs[1])
+
     # Calling itself again makes the rule differentiable, so higher derivatives are right too.
-    flat, free, data = _stationary_point(model, *primals), primals[1], primals[2]
+    flat, free, (constants, data) = _stationary_point(template, *primals), primals[1], primals[2]
+    model = template.filled(constants)
     inside = _inside(model, flat)
     moved = model.layout.flatten(model.layout.unflatten(jnp.zeros_like(flat)) | dict(tangents[3]))
-    _, push = jax.jvp(functools.partial(derivative, model, 1), (inside, data), (moved, tangents[2]))
-    information = jnp.where(free[:, None] & free, -derivative(model, 2, inside, data), jnp.eye(len(flat)))
-    return flat, moved + linalg.invert(information) @ jnp.where(free, push, 0.0)
+    _, push = jax.jvp(score_at, (inside, (constants, data)), (moved, tangents[2]))
+    cov = model.layout.inverse_information(-derivative(model, 2, inside, data), flat, free)
+    return flat, moved + cov @ jnp.where(free, push, 0.0)

@@ -56,7 +56,7 @@ def ratio_test(null: str, gain: Any, df: int, on_bounds: int = 0, notes: tuple[s
 
 
 def free_parameters(estimator: Estimator) -> int:
-    return estimator.model.layout.size - sum(np.size(value) for value in estimator.held.values())
+    return estimator.model.layout.dimension(estimator.held)
 
 
 def bounds_of_null(null: Estimator, full: Estimator) -> int:

@@ -9,13 +9,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from alt_jax.engine import user_code
 from alt_jax.engine.layout import Layout, Params
 from alt_jax.engine.vectors import add_up
 from alt_jax.inference import scales
 from alt_jax.inference.scales import Scale
 from alt_jax.models.base import BaseModel
-from alt_jax.runtime import batching
-from alt_jax.runtime.programs import program_text
 
 
 @dataclass(frozen=True)
@@ -34,7 +33,7 @@ class Target:
     def linked(self, params: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The value on the link scale and its gradient, for each row of flat parameters."""
         if self.index is None:
-            return batching.run(_ValueAndGradient(self.layout, self.function), self.arguments, params, len(params))
+            return user_code.run(_ValueAndGradient(self.layout, self.function), self.arguments, params, len(params))
         value, gradient = params[:, self.index], np.zeros(params.shape)
         with np.errstate(divide="ignore", invalid="ignore"):
             gradient[:, self.index] = 1 / value if self.link is scales.LOG else 1.0
@@ -62,14 +61,13 @@ class _Parameter:
     def __call__(self, params: Params, weights: Array) -> Array:
         picked = self.layout.unflatten(weights)
         domains = self.layout.domains.items()
-        return add_up(jnp.sum(picked[name] * domain.to_working(params[name])) for name, domain in domains)
+        return add_up(jnp.sum(picked[name] * domain.linked(params[name])) for name, domain in domains)
 
 
 @dataclass(frozen=True)
 class _UserFunction:
+    user_fields = ("function",)
     function: Callable[[Params], Any]
-    text: str = ""
-    """Part of the key of compiled programs, so that a function which reads a loop's variable is not stale."""
 
     def __call__(self, params: Params, arguments: Any) -> Array:
         try:
@@ -94,5 +92,6 @@ def of_parameter(model: BaseModel, label: str) -> Target:
 def of_function(model: BaseModel, function: Callable[[Params], Any]) -> Target:
     layout = model.layout
     name = getattr(function, "__name__", "function").replace("<lambda>", "function")
-    text = program_text(_UserFunction(function), layout.unflatten(np.ones(layout.size)), ())
-    return Target(name, layout, _UserFunction(function, text), (), scales.NATURAL)
+    # Traced now, so that a faulty function is refused before any work is done.
+    jax.eval_shape(lambda params: _UserFunction(function)(params, ()), layout.unflatten(np.ones(layout.size)))
+    return Target(name, layout, user_code.pinned(_UserFunction(function)), (), scales.NATURAL)

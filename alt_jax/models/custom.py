@@ -7,13 +7,14 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 import numpy as np
-from jax import Array, lax
+from jax import Array
 
 from alt_jax.engine import random
 from alt_jax.engine.domains import Domain
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
-from alt_jax.errors import DataError
+from alt_jax.engine.recording import is_single_precision
+from alt_jax.errors import DataError, DataWarning, warn
 from alt_jax.models.base import BaseModel
 from alt_jax.runtime.frozen import FrozenDict
 from alt_jax.tables import cells
@@ -31,15 +32,21 @@ class Model(BaseModel):
     `sample(key, params, design)` returns the columns of one simulated data set. `key` is a JAX key,
     `design["units"]` is the number of rows, and the design's other columns have a value for each row.
 
-    Both functions must be pure: they are compiled once, so a global that changes later is not seen.
+    With `per_row`, `loglik` returns a value for each row, which scores and sandwich errors need.
+
+    Each call sees the functions as they are then, with their closures and globals, and its result keeps them so.
     """
 
     name = "custom"
+    user_fields = ("function", "sampler")
     function: LogLikelihood
     params: FrozenDict[Domain]
     sampler: Sampler | None
+    per_row: bool
 
-    def __init__(self, loglik: LogLikelihood, params: Mapping[str, Domain], sample: Sampler | None = None) -> None:
+    def __init__(
+        self, loglik: LogLikelihood, params: Mapping[str, Domain], sample: Sampler | None = None, per_row: bool = False
+    ) -> None:
         if not callable(loglik):
             raise TypeError(f"loglik must be a function of (params, data), not {loglik!r}")
         if not isinstance(params, Mapping) or not params:
@@ -53,6 +60,11 @@ class Model(BaseModel):
         object.__setattr__(self, "function", loglik)
         object.__setattr__(self, "params", FrozenDict(params))
         object.__setattr__(self, "sampler", sample)
+        object.__setattr__(self, "per_row", bool(per_row))
+
+    @property
+    def is_regular(self) -> bool:
+        return False
 
     @property
     def domains(self) -> Mapping[str, Domain]:
@@ -67,17 +79,52 @@ class Model(BaseModel):
         columns = {}
         for name, values in table.columns.items():
             try:
-                columns[name] = values if values.dtype.kind in "iub" else cells.numbers(table, name)
+                columns[name] = _widened(values) if values.dtype.kind in "iub" else cells.numbers(table, name)
             except DataError:
                 continue
+        _warn_of_single_precision(table.columns)
         return columns
 
     def arrays(self, data: Any) -> Data:
-        return super().arrays(data if isinstance(data, Mapping) else self.select(as_table(data)))
+        if not isinstance(data, Mapping):
+            return super().arrays(self.select(as_table(data)))
+        columns = super().arrays(data)
+        _warn_of_single_precision(columns)
+        return self.prepare(columns)
+
+    def prepare(self, data: Data) -> Data:
+        return {name: _widened(column) for name, column in data.items()}
 
     def evaluate(self, params: Params, data: Data) -> Array:
+        if self.per_row:
+            return jnp.sum(self.row_logliks(params, data))
+        value = self._call(params, data)
+        if not _is_numeric(value) or np.ndim(value):
+            raise DataError(
+                f"the log-likelihood must return a scalar, not {_described(value)}; sum it over the rows, "
+                "or give aj.Model per_row=True"
+            )
+        return jnp.asarray(value, float)
+
+    def row_logliks(self, params: Params, data: Data) -> Array:
+        """Each row's term of the log-likelihood."""
+        if not self.per_row:
+            raise ValueError(
+                "this needs each row's log-likelihood: return a value a row, and give aj.Model per_row=True"
+            )
+        values = self._call(params, data)
+        lengths = {len(column) for column in data.values() if np.ndim(column)}
+        # A column broadcast against a row gives a square, whose sum would be a wrong likelihood.
+        if not _is_numeric(values) or np.ndim(values) != 1 or len(values) not in (lengths or {1}):
+            raise DataError(
+                f"with per_row=True the log-likelihood must return a value for each of the {max(lengths, default=1)} "
+                f"rows, not {_described(values)}"
+            )
+        return jnp.asarray(values, float)
+
+    def _call(self, params: Params, data: Data) -> Any:
         try:
-            value = self.function(dict(params), dict(data))
+            return self.function(dict(params), dict(data))
         except KeyError as error:
             raise DataError(
                 f"the log-likelihood asks for {error.args[0]!r}, but the parameters are {', '.join(params)} "
@@ -88,13 +135,9 @@ class Model(BaseModel):
                 "the log-likelihood cannot be traced: write it with jax.numpy, and use jnp.where in place of "
                 f"`if` and of boolean indexing. JAX says: {str(error).splitlines()[0]}"
             ) from error
-        if not isinstance(value, jax.Array | np.ndarray | np.number | float | int) or np.ndim(value):
-            found = f"shape {np.shape(value)}" if hasattr(value, "shape") else type(value).__name__
-            raise DataError(f"the log-likelihood must return a scalar, not {found}; sum it over the rows")
-        return jnp.asarray(value, float)
 
     def just_inside(self, params: Params) -> Params:
-        return {name: _just_inside(params[name], domain) for name, domain in self.params.items()}
+        return {name: domain.just_inside(params[name]) for name, domain in self.params.items()}
 
     def kernel(self, working: Params, prepared: Data) -> Array:
         return self.evaluate(self.just_inside(self.to_natural(working, prepared)), prepared)
@@ -112,8 +155,27 @@ class Model(BaseModel):
         return {name: jnp.asarray(values) for name, values in columns.items()}
 
 
-def _just_inside(value: Any, domain: Domain) -> Any:
-    """On a bound itself, a term such as 0·log(p) is NaN although its limit is 0."""
-    if domain.logged or not np.isfinite(domain.lower):
-        return value
-    return value + lax.stop_gradient(jnp.clip(value, 1e-100, domain.upper * (1 - 2.0**-53)) - value)
+def _is_numeric(value: Any) -> bool:
+    return isinstance(value, jax.Array | np.ndarray | np.number | float | int)
+
+
+def _described(value: Any) -> str:
+    return f"shape {np.shape(value)}" if hasattr(value, "shape") else type(value).__name__
+
+
+def _widened(column: Any) -> Any:
+    """Narrow integers overflow, unsigned ones wrap below zero, and JAX divides either in float32."""
+    if column.dtype.kind in "iu" and column.dtype != np.int64:
+        too_large = isinstance(column, np.ndarray) and column.max(initial=0) > np.iinfo(np.int64).max
+        return column.astype(float if too_large else np.int64)
+    return column.astype(float) if is_single_precision(column) else column
+
+
+def _warn_of_single_precision(columns: Mapping[str, Any]) -> None:
+    narrow = [repr(name) for name, column in columns.items() if column.dtype.kind == "f" and column.dtype.itemsize < 8]
+    if narrow:
+        warn(
+            f"column {', '.join(narrow)} is float32 or narrower, so its values were rounded to 7 digits or fewer. "
+            "The calculation is in float64; give float64 data if those digits matter",
+            DataWarning,
+        )
