@@ -8,7 +8,7 @@ __version__ = "0.1.0"
 # Each name is imported when first used, so that `alt-jax --help` need not wait for JAX.
 _HOMES = {
     "checker.checks": "assert_derivatives check_derivatives",
-    "engine.domains": "nonnegative positive real unit_interval",
+    "engine.domains": "bounded covariance nonnegative positive real simplex unit_interval",
     "engine.pure": "maximize observed_information score third_derivatives",
     "engine.status": "Status",
     "errors": "DataError DataWarning FitWarning",

@@ -2,9 +2,12 @@
 from alt_jax import datasets as datasets
 from alt_jax.checker.checks import assert_derivatives as assert_derivatives
 from alt_jax.checker.checks import check_derivatives as check_derivatives
+from alt_jax.engine.domains import bounded as bounded
+from alt_jax.engine.domains import covariance as covariance
 from alt_jax.engine.domains import nonnegative as nonnegative
 from alt_jax.engine.domains import positive as positive
 from alt_jax.engine.domains import real as real
+from alt_jax.engine.domains import simplex as simplex
 from alt_jax.engine.domains import unit_interval as unit_interval
 from alt_jax.engine.pure import maximize as maximize
 from alt_jax.engine.pure import observed_information as observed_information

@@ -1,6 +1,7 @@
 """The package's shape: its layers and its public names."""
 
 import ast
+import graphlib
 from pathlib import Path
 
 import pytest
@@ -8,11 +9,14 @@ import pytest
 import alt_jax as aj
 
 PACKAGE = Path(aj.__file__).parent
-LAYERS = ["errors", "display", "runtime", "engine", "checker", "datasets", "tables", "models", "lives", "pairs"]
-LAYERS += ["catalogue", "estimators", "inference", "fitting", "simulation", "papers", "report", "cli", "__main__"]
+LAYERS = ["errors", "display", "runtime", "engine", "special", "checker", "datasets", "files", "tables", "designs"]
+LAYERS += ["models", "lives", "pairs", "catalogue", "estimators", "inference", "fitting", "simulation", "planning"]
+LAYERS += ["papers", "report", "cli", "__main__"]
+MODULES = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
 
 
-def imported_layers(path):
+def imported_names(path):
+    """Dotted names within the package, wherever in the file they are imported."""
     for node in ast.walk(ast.parse(path.read_text(encoding="utf-8"))):
         if isinstance(node, ast.ImportFrom):
             assert not node.level, f"{path} has a relative import"
@@ -21,14 +25,23 @@ def imported_layers(path):
             names = [alias.name for alias in node.names] if isinstance(node, ast.Import) else []
         for name in names:
             if name.split(".")[0] == "alt_jax" and name != "alt_jax.__version__":
-                yield [*name.split("."), "the whole package"][1]
+                yield name.partition(".")[2] or "the whole package"
 
 
 @pytest.mark.parametrize("layer", LAYERS)
 def test_imports_point_down(layer):
     files = list((PACKAGE / layer).rglob("*.py")) or [PACKAGE / f"{layer}.py"]
     allowed = LAYERS[: LAYERS.index(layer) + 1] + ["the whole package"] * (layer == "cli")
-    assert [(path.name, name) for path in files for name in imported_layers(path) if name not in allowed] == []
+    upward = [(path.name, name) for path in files for name in imported_names(path) if name.split(".")[0] not in allowed]
+    assert upward == []
+
+
+def test_no_files_import_one_another_in_a_circle():
+    imports = {
+        module: {name if name in MODULES else name.rpartition(".")[0] for name in imported_names(path)}
+        for module, path in MODULES.items()
+    }
+    assert set(graphlib.TopologicalSorter(imports).static_order()) >= set(MODULES)
 
 
 def test_every_part_is_in_a_layer():
