@@ -1,5 +1,7 @@
 """`alt-jax study`."""
 
+import re
+import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
@@ -16,6 +18,16 @@ if TYPE_CHECKING:
 
 _OUT = "Keep the replicates here. Running again resumes the study, or extends it."
 _SCHEDULER = "Run on the Dask cluster whose scheduler is at this address."
+_SPELLINGS = [
+    (r"method=, start= and fixed= are", "fixed= is"),
+    (r"\bout=(?!\w)", "--out"),
+    (r"with any executor", "with or without --scheduler"),
+    (r"\bmethod='(\w+)'", r'intervals = ["\1"]'),
+    (r"\b([a-z_]+)=True\b", r"\1 = true"),
+    (r"\b([a-z_]+)='([\w-]+)'", r'\1 = "\2"'),
+    (r"\b([a-z_]+)=\{'([^']+)': ([^{},]+)\}", r"\1 = { \2 = \3 }"),
+    (r"\b([a-z_]+)=(?=$|[\s,;.:)](?!\d))", r"'\1'"),
+]
 
 
 def study(
@@ -33,16 +45,20 @@ def study(
     if report is not None:
         page.check_destination(report, [file])
     try:
-        arguments = study_file.read(file)
+        with _in_the_files_terms():
+            arguments = study_file.read(file)
     except ValueError as error:
         raise ValueError(f"{file}: {error}") from None
     try:
-        with _cluster(scheduler) as client:
+        with _cluster(scheduler) as client, _in_the_files_terms():
             result = studies.study(**arguments, out=out, executor=client)
     except KeyboardInterrupt:
         kept = "Nothing was kept, since there was no --out" if out is None else "The same command resumes the study"
         typer.echo(f"Interrupted. {kept}.", err=True)
         raise
+    except MemoryError:
+        kept = "" if out is None else f". The finished parts are kept in {out}"
+        raise ValueError(f"there is not enough memory; use a smaller 'chunk', or fewer units{kept}") from None
     if as_json:
         print_json(_document(result))
     else:
@@ -56,10 +72,29 @@ def study(
         raise typer.Exit(Exit.NO_ESTIMATE)
 
 
+def _respelled(message: str) -> str:
+    """The library names its arguments as Python does. Here they are keys of the file, or options."""
+    for pattern, spelling in _SPELLINGS:
+        message = re.sub(pattern, spelling, message)
+    return message
+
+
+@contextmanager
+def _in_the_files_terms() -> Iterator[None]:
+    with warnings.catch_warnings():
+        show = warnings.showwarning
+        warnings.showwarning = lambda message, *rest, **more: show(_respelled(str(message)), *rest, **more)
+        try:
+            yield
+        except (ValueError, ConnectionError) as error:
+            error.args = (_respelled(str(error)),)
+            raise
+
+
 def _document(result: "Study") -> dict[str, Any]:
     given = result._description.specification
     head = {name: given[name]["name"] for name in ("model", "fit_model")}
-    head |= {"replicates": result.replicates, "seed": result.seed, "level": result.level}
+    head |= {"replicates": result.replicates, "seed": result.seed, "level": result.level, "side": result.side}
     tables = ("scenarios", "summary", "coverage", "statuses", "failures")
     return head | {name: getattr(result, name).to_dict("records") for name in tables}
 
@@ -82,7 +117,4 @@ def _cluster(address: str | None) -> Iterator[Any]:
     with client:
         if not client.nthreads():
             typer.echo(f"The scheduler at {address} has no workers yet; waiting for one.", err=True)
-        try:
-            yield client
-        except distributed.KilledWorker as error:
-            raise ConnectionError(f"workers kept dying, perhaps for lack of memory: {error}") from None
+        yield client

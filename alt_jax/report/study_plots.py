@@ -6,9 +6,9 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
+from alt_jax.performance.tallies import CURVE
 from alt_jax.report import axes
 from alt_jax.simulation.studies import Study
-from alt_jax.simulation.tallies import CURVE
 
 _Z = 1.96
 _LEAST_ATOM = 0.002
@@ -63,7 +63,7 @@ def sampling_distribution(
     """
     label = _checked(study, parameter)[0]
     found, questions = study._findings[study._checked_scenario(scenario)], study._description.questions(scenario)
-    distributions = {name: _Distribution.of(found.curves[name, label]) for name in questions.estimators}
+    distributions = {name: _Distribution.of(found.curve(name, label)) for name in questions.estimators}
     ax = axes.prepared(ax)
     ax.set(xlabel=axes.plain(f"Estimate of {label}"), ylabel="Density")
     reach = [end for distribution in distributions.values() for end in distribution.reach()]
@@ -119,7 +119,7 @@ def coverage(
         "color": axes.INK,
         "linestyle": "--",
         "linewidth": 1.0,
-        "label": f" {100 * study.level:g}%",
+        "label": f" {study._claim}",
     }
     if is_grid:
         ax.axhline(study.level, **claimed)

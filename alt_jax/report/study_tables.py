@@ -51,9 +51,16 @@ def designs(study: Study) -> list[Sheet]:
 
 
 def estimates(study: Study) -> Sheet:
-    note = "A column that ends in _mcse is the Monte Carlo standard error of the one before it."
+    notes = ["A column that ends in _mcse is the Monte Carlo standard error of the one before it."]
+    if study.summary["out_of_range"].any():
+        notes.append("out_of_range: estimates outside their parameter's range. They are kept as they are.")
     return _sheet(
-        study, "Estimates", study.summary, "truth bias bias_mcse sd model_se rmse n", "not_finite failed", note
+        study,
+        "Estimates",
+        study.summary,
+        "truth bias bias_mcse sd model_se rmse n",
+        "not_finite failed out_of_range",
+        *notes,
     )
 
 
@@ -69,11 +76,14 @@ def intervals(study: Study) -> list[Sheet]:
     notes = ["Shares are of the n intervals that exist. miss_below: the interval lies wholly below the truth."]
     if frame["no_interval"].any():
         notes.append("no_interval: there was an estimate but no interval, as for Wald's method on a bound.")
-    heading, names = f"{100 * study.level:g}% intervals", "coverage coverage_mcse miss_below miss_above n"
+    heading, names = (
+        f"{study._claim} {'bounds' if study.side else 'intervals'}",
+        "coverage coverage_mcse miss_below miss_above n",
+    )
     sheets = [_sheet(study, heading, frame, names, "no_interval resamples_lost", *notes)]
     tested = frame[frame["null"].notna()]
     if len(tested):
-        heading = f"Tests at the {100 * (1 - study.level):g}% level"
+        heading = f"{'One-sided tests' if study.side else 'Tests'} at the {100 * (1 - study.level):g}% level"
         sheets.append(_sheet(study, heading, tested, "truth null rejection rejection_mcse"))
     return sheets
 

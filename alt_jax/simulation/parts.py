@@ -8,7 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from alt_jax.engine.status import Status
-from alt_jax.simulation.outcomes import Outcomes, Span
+from alt_jax.performance.tallies import Outcomes
+from alt_jax.simulation.outcomes import Span
 
 _NAME = re.compile(r"(\d+)-(\d+)-(\d+)-([0-9a-f]{16})\.parquet")
 _OWNER = b"alt_jax.part"
@@ -77,6 +78,14 @@ def checked_content(part: Part, study: str) -> bytes:
     if owner != _owner(study, part.span):
         raise DamagedPart("it holds other replicates than its name says, or those of another study")
     return content
+
+
+def is_sound(part: Part, study: str) -> bool:
+    try:
+        checked_content(part, study)
+    except DamagedPart:
+        return False
+    return True
 
 
 def decode(part: Part, wanted: Span, estimators: tuple[str, ...]) -> Outcomes:

@@ -1,6 +1,6 @@
 """`simulate`: data sets from a model, a truth and a design."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import numpy as np
 from alt_jax.engine.layout import Params
 from alt_jax.models.base import BaseModel, require_model
 from alt_jax.models.sampling import checked_design, simulate_batch, whole_number
+from alt_jax.simulation import limits
 
 
 def simulate(
@@ -19,11 +20,18 @@ def simulate(
     `stop_failures` (Type II), `inspections` or `entry`. `replicates` is a number, or a sequence of indices.
     The outcomes then have a row for each, ready for `fit_many`. Without it there is one data set, for `fit`.
     """
-    layout = require_model(model).layout
-    params = layout.flatten_on_host(layout.checked(truth, "truth", complete=True))
-    if isinstance(replicates, Sequence | np.ndarray) and len(replicates):
+    model = require_model(model).bound_to(design, truth if isinstance(truth, Mapping) else ())
+    layout = model.layout
+    params = layout.flatten_on_host(layout.checked(model.under_own_names(truth, "truth"), "truth", complete=True))
+    plan = checked_design(model, design)
+
+    def counted(count: int) -> int:
+        limits.check_held_at_once(count, plan.size, "replicates", "take them in parts, by index, or use aj.study")
+        return count
+
+    if isinstance(replicates, Sequence | np.ndarray) and counted(len(replicates)):
         indices = np.array([whole_number(index, "a replicate's index", 0) for index in replicates])
     else:
-        indices = np.arange(1 if replicates is None else whole_number(replicates, "replicates", 1))
-    batch = simulate_batch(model, params, checked_design(model, design), seed, indices)
-    return batch.one(0) if replicates is None else batch.columns
+        indices = np.arange(1 if replicates is None else counted(whole_number(replicates, "replicates", 1)))
+    batch = simulate_batch(model, params, plan, seed, indices)
+    return model.labelled(batch.one(0) if replicates is None else batch.columns)

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple
 
 import jax
 
+from alt_jax.performance.tallies import Findings, Questions, Tally, Total, tally
 from alt_jax.runtime import batching
 from alt_jax.runtime.precision import in_float64
 from alt_jax.simulation import executors, outcomes, parts
@@ -16,9 +17,8 @@ from alt_jax.simulation.executors import Parcel
 from alt_jax.simulation.outcomes import Span
 from alt_jax.simulation.parts import Part
 from alt_jax.simulation.progress import Progress
-from alt_jax.simulation.specification import Scenario, Specification
+from alt_jax.simulation.specification import Procedure, Scenario, Specification
 from alt_jax.simulation.storage import Store
-from alt_jax.simulation.tallies import Findings, Questions, Tally, Total, tally
 
 # Simulated rows in a chunk. A local core wants its cache; a remote one wants to be worth the message.
 _ROWS_LOCALLY = 2**19
@@ -27,6 +27,8 @@ _ROWS_ON_GPU = 2**24
 _RESAMPLED_ROWS = 2**24
 _LARGEST_CHUNK = 2**16
 _LARGEST_GPU_CHUNK = 2**20
+_NOTHING_KEPT = "Nothing was kept: with out=, a study that is cut short can be resumed"
+_RESUMABLE = "The finished parts are kept in {folder}, and running the same study again resumes it, with any executor"
 
 
 class _Stored(NamedTuple):
@@ -54,7 +56,7 @@ class _Done(NamedTuple):
 def _work(job: _Job) -> _Done:
     found = outcomes.compute(job.procedure.content, job.scenario, job.span)
     content = None if job.study is None else parts.encode(found, job.span, job.study)
-    return _Done(job.span, tally(found, job.span, job.questions), content)
+    return _Done(job.span, tally(found, job.span.indices, job.questions), content)
 
 
 _turns = itertools.count()
@@ -85,7 +87,7 @@ class _Collector:
             self._store.save(done.span, done.content)
         with self._lock:
             total = self._total(done.span.scenario)
-            total.add(done.tally, done.span.size)
+            total.add(done.tally)
             if total.size == self._replicates:
                 self._findings[done.span.scenario] = total.findings()
             else:
@@ -98,7 +100,7 @@ class _Collector:
             return
         questions = self._description.questions(job.span.scenario)
         found = parts.decode(job.part, job.span, questions.estimators)
-        self.add(_Done(job.span, tally(found, job.span, questions), None))
+        self.add(_Done(job.span, tally(found, job.span.indices, questions), None))
 
     def take_in_parallel(self, jobs: Iterable[_Job | _Stored], count: int) -> None:
         waiting, lock = iter(jobs), threading.Lock()
@@ -142,13 +144,12 @@ def _stretches(stored: list[Part], scenarios: int, replicates: int) -> Iterator[
             yield Span(scenario, reached, replicates)
 
 
-def _chunk_size(specification: Specification, scenario: int, *, remote: bool) -> int:
-    procedure, units = specification.procedure, specification.scenario(scenario).design.size
+def chunk_size(procedure: Procedure, units: int, *, remote: bool) -> int:
     rows, largest = _ROWS_REMOTELY if remote else _ROWS_LOCALLY, _LARGEST_CHUNK
     if jax.default_backend() != "cpu":
         rows, largest = _ROWS_ON_GPU, _LARGEST_GPU_CHUNK
-    if procedure.is_resampling:
-        rows = min(rows, _RESAMPLED_ROWS // (procedure.resamples * len(procedure.requests)))
+    if procedure.methods.is_resampling:
+        rows = min(rows, _RESAMPLED_ROWS // (procedure.methods.resamples * len(procedure.subjects.requests)))
     return min(2 ** max((rows // units).bit_length() - 1, 0), largest)
 
 
@@ -172,7 +173,8 @@ def run(
     parcel, study = Parcel(specification.procedure), None if store is None else store.identity
 
     def starts(span: Span) -> range:
-        return _starts(span, chunk or _chunk_size(specification, span.scenario, remote=executor is not None))
+        units = specification.scenario(span.scenario).design.size
+        return _starts(span, chunk or chunk_size(specification.procedure, units, remote=executor is not None))
 
     def jobs() -> Iterator[_Job | _Stored]:
         for stretch in stretches:
@@ -188,7 +190,8 @@ def run(
             count = sum(len(starts(stretch)) if isinstance(stretch, Span) else 1 for stretch in stretches)
             collector.take_in_parallel(jobs(), count)
         else:
-            with closing(executors.results(executor, _work_remotely, collector.new_among(jobs()))) as finished:
+            advice = _NOTHING_KEPT if store is None else _RESUMABLE.format(folder=store.folder)
+            with closing(executors.results(executor, _work_remotely, collector.new_among(jobs()), advice)) as finished:
                 for done in finished:
                     collector.add(done)
         return collector.findings()

@@ -4,26 +4,24 @@ import hashlib
 import json
 import math
 import os
-import platform
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from importlib import metadata
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from alt_jax import __version__
 from alt_jax.errors import DataError, DataWarning, warn
 from alt_jax.runtime import batching
-from alt_jax.simulation import parts
+from alt_jax.simulation import locking, parts, versions
 from alt_jax.simulation.description import Description
 from alt_jax.simulation.outcomes import Span
 from alt_jax.simulation.parts import Part
 
-FORMAT, VERSION = "alt-jax study", 1
-_MANIFEST, _PARTS, _LOCK, _UNFINISHED = "manifest.json", "parts", ".lock", ".unfinished"
+FORMAT, VERSIONS = "alt-jax study", (1, 2)
+_MANIFEST, _PARTS, _UNFINISHED = "manifest.json", "parts", ".unfinished"
+_REMEDY = "Delete that file and run the study again with the same arguments, which keeps the parts"
 _DIFFERENCE_SHOWN = 150
 
 
@@ -41,9 +39,12 @@ class Store:
     def identity(self) -> str:
         return _digest(self.description.specification)
 
+    def listed(self) -> list[Part]:
+        return parts.listed(self.folder / _PARTS)
+
     def sound_parts(self, replicates: int, *, repair: bool) -> list[Part]:
         """Those among the first `replicates`, in order. A damaged one is named, and under `repair` removed."""
-        found = [part for part in parts.listed(self.folder / _PARTS) if part.span.first < replicates]
+        found = [part for part in self.listed() if part.span.first < replicates]
         identity, faults = self.identity, dict[Part, str]()
 
         def check(position: int) -> None:
@@ -86,20 +87,23 @@ def _read_manifest(folder: Path) -> dict[str, Any]:
     try:
         manifest = json.loads(path.read_bytes())
     except (FileNotFoundError, NotADirectoryError):
-        raise FileNotFoundError(f"{folder} holds no study: it has no {_MANIFEST}") from None
+        remedy = ". Run the study again, which keeps the parts" if parts.listed(folder / _PARTS) else ""
+        raise FileNotFoundError(f"{folder} holds no study: it has no {_MANIFEST}{remedy}") from None
     except (ValueError, RecursionError) as error:
-        raise DataError(f"{path} is damaged: it is not JSON ({error})") from None
-    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
-        raise DataError(f"{path} is not the manifest of a study")
-    if manifest.get("version") != VERSION:
         raise DataError(
-            f"{path} has format version {manifest.get('version')!r}, and this release reads version {VERSION}; "
+            f"{path} is damaged: it is not JSON, and may have been cut short ({error}). {_REMEDY}"
+        ) from None
+    if not isinstance(manifest, dict) or manifest.get("format") != FORMAT:
+        raise DataError(f"{path} is not the manifest of a study; use another folder. If it was one: {_REMEDY.lower()}")
+    if manifest.get("version") not in VERSIONS:
+        raise DataError(
+            f"{path} has format version {manifest.get('version')!r}, and this release reads up to {VERSIONS[-1]}; "
             "upgrade alt-jax"
         )
     if manifest.pop("checksum", None) != _digest(manifest):
         raise DataError(
-            f"{path} is damaged or was edited: it does not match its checksum. "
-            "Delete that file and run the study again, which keeps the parts"
+            f"{path}, of format version {manifest['version']}, is damaged or was edited: it does not match its "
+            f"checksum. {_REMEDY}"
         )
     return manifest
 
@@ -114,19 +118,14 @@ def open_to_read(folder: Path) -> Store:
 
 
 @contextmanager
-def open_to_write(folder: Path, description: Description, replicates: int) -> Iterator[Store]:
-    """The operating system holds the lock, and so releases it however the process ends."""
-    import filelock
-
+def open_to_write(
+    folder: Path, description: Description, replicates: int, repeats: Callable[[Store], bool]
+) -> Iterator[Store]:
+    """`repeats` says whether a user's functions give what is stored, and is asked when their digest cannot."""
     if folder.exists() and not folder.is_dir():
         raise NotADirectoryError(f"{folder} is a file, and a study needs a folder")
-    folder.mkdir(parents=True, exist_ok=True)
-    try:
-        held = filelock.FileLock(folder / _LOCK).acquire(blocking=False)
-    except filelock.Timeout:
-        raise BlockingIOError(f"another run is writing to {folder}; wait for it, or use another folder") from None
-    with held:
-        manifest = _continued(folder, description, replicates)
+    with locking.sole_writer(folder):
+        manifest = _continued(folder, description, replicates, repeats)
         (folder / _PARTS).mkdir(exist_ok=True)
         for draft in (folder / _PARTS).glob(f".*{_UNFINISHED}"):
             draft.unlink()
@@ -137,37 +136,29 @@ def open_to_write(folder: Path, description: Description, replicates: int) -> It
         yield _store(folder, manifest)
 
 
-def _continued(folder: Path, description: Description, replicates: int) -> dict[str, Any]:
+def _continued(
+    folder: Path, description: Description, replicates: int, repeats: Callable[[Store], bool]
+) -> dict[str, Any]:
     """The manifest for this run, provided that whatever the folder holds is of the same study."""
-    present = parts.listed(folder / _PARTS)
+    present, libraries = parts.listed(folder / _PARTS), versions.libraries()
     if (folder / _MANIFEST).exists():
         manifest = _read_manifest(folder)
         _require_same(folder, manifest["specification"], description.specification)
+        if manifest["specification"]["code"] != description.specification["code"] and (
+            manifest["libraries"][0] == libraries or not repeats(_store(folder, manifest))
+        ):
+            raise _different(folder, "your functions compute something else than they did when it was stored")
     else:
         identity = _digest(description.specification)
-        if present and not any(_belongs(part, identity) for part in present):
+        if present and not any(parts.is_sound(part, identity) for part in present):
             raise DataError(f"{folder} has no {_MANIFEST}, but holds the parts of another study; use another folder")
         true_values = [[x if math.isfinite(x) else str(x) for x in row] for row in description.true_values.tolist()]
-        manifest = {"format": FORMAT, "version": VERSION, "replicates": replicates, "libraries": []}
+        manifest = {"format": FORMAT, "version": description.format_version, "replicates": replicates, "libraries": []}
         manifest |= {"specification": description.specification, "true_values": true_values}
-    libraries = _libraries()
     return manifest | {
         "replicates": max([replicates, *(part.span.end for part in present)]),
         "libraries": manifest["libraries"] + [libraries] * (libraries not in manifest["libraries"]),
     }
-
-
-def _belongs(part: Part, identity: str) -> bool:
-    try:
-        parts.checked_content(part, identity)
-    except parts.DamagedPart:
-        return False
-    return True
-
-
-def _libraries() -> dict[str, str]:
-    found = {name: metadata.version(name) for name in ("jax", "jaxlib", "numpy", "pyarrow")}
-    return {"alt_jax": __version__, **found, "python": platform.python_version()}
 
 
 def _require_same(folder: Path, stored: dict[str, Any], wanted: dict[str, Any]) -> None:
@@ -175,10 +166,10 @@ def _require_same(folder: Path, stored: dict[str, Any], wanted: dict[str, Any]) 
         text = json.dumps(value)
         return text if len(text) <= _DIFFERENCE_SHOWN else f"{text[:_DIFFERENCE_SHOWN]}…"
 
-    key = next((key for key in wanted if stored.get(key) != wanted[key]), None)
-    if key is None:
-        return
-    difference = f"{key!r} is {shown(stored.get(key))} there and {shown(wanted[key])} here"
-    if key == "code":
-        difference = "your functions compute something else, or other library versions than the manifest's trace them"
-    raise ValueError(f"{folder} holds a study with a different specification: {difference}. Use another folder")
+    for key in wanted | stored:
+        if key != "code" and stored.get(key) != wanted.get(key):
+            raise _different(folder, f"{key!r} is {shown(stored.get(key))} there and {shown(wanted.get(key))} here")
+
+
+def _different(folder: Path, difference: str) -> ValueError:
+    return ValueError(f"{folder} holds a study with a different specification: {difference}. Use another folder")

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 from alt_jax import catalogue
 from alt_jax.estimators import ESTIMATORS
 from alt_jax.inference.intervals import METHODS
+from alt_jax.inference.levels import SIDES
 from alt_jax.inference.predictions import QUANTITIES
 from alt_jax.models.base import LifeModel
 from alt_jax.models.stress import RELATIONS
@@ -83,6 +84,7 @@ _KEYS = {
         lambda value: _is_list(value, lambda entry: isinstance(entry, str | dict)),
     ),
     "level": _Kind("a number between 0 and 1, such as 0.95", lambda value: _is_number(value) and 0 < value < 1),
+    "side": _one_of(SIDES),
     "null": _NUMBERS_BY_NAME,
     "fit_model": _MODEL,
     "fit_stress": _STRESS,

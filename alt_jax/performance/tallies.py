@@ -7,17 +7,18 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from alt_jax.engine.status import Status, is_estimate
-from alt_jax.simulation.outcomes import Outcomes, Span
-from alt_jax.simulation.specification import RESAMPLING_METHODS, applies
-from alt_jax.simulation.streaming import Moments, Quantiles
+from alt_jax.performance.columns import RESAMPLING_METHODS, Columns, applies
+from alt_jax.performance.streaming import Moments, Quantiles
 
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 CURVE = np.linspace(0, 1, 2001)
-"""The probabilities at which each sampling distribution is kept, for plots."""
+"""The probabilities at which a sampling distribution is drawn."""
 _FAILURES_KEPT = 10
 _Z = 1.96
 
 Row = dict[str, Any]
+Outcomes = dict[str, Columns]
+"""By estimator."""
 
 
 class Questions(NamedTuple):
@@ -27,12 +28,23 @@ class Questions(NamedTuple):
     intervals: tuple[str, ...]
     truth: dict[str, float]
     null: dict[str, float]
+    ranges: dict[str, tuple[float, float]]
+    """Of parameters. Maximum likelihood keeps within them, and another estimator need not."""
 
 
 class _Estimates(NamedTuple):
     values: Moments
     errors: Moments
     standard_errors: Moments
+    out_of_range: int
+
+    def merged(self, other: "_Estimates") -> "_Estimates":
+        return _Estimates(
+            self.values.merged(other.values),
+            self.errors.merged(other.errors),
+            self.standard_errors.merged(other.standard_errors),
+            self.out_of_range + other.out_of_range,
+        )
 
 
 class _Intervals(NamedTuple):
@@ -46,6 +58,7 @@ class _Intervals(NamedTuple):
 class Tally:
     """Some replicates of one scenario. Keys are the estimator, then the target, then the interval method."""
 
+    size: int
     statuses: dict[str, np.ndarray]
     failures: dict[tuple[str, int], list[int]]
     estimates: dict[tuple[str, str], _Estimates]
@@ -57,26 +70,26 @@ def _finite(values: np.ndarray) -> np.ndarray:
     return values[np.isfinite(values)]
 
 
-def tally(outcomes: Outcomes, span: Span, questions: Questions) -> Tally:
-    found = Tally({}, {}, {}, {}, {})
+def tally(outcomes: Outcomes, replicates: np.ndarray, questions: Questions) -> Tally:
+    found = Tally(len(replicates), {}, {}, {}, {}, {})
     for estimator, columns in outcomes.items():
         status = columns["status"]
         ok = is_estimate(status)
         found.statuses[estimator] = counts = np.bincount(status, minlength=len(Status))
         for code in np.flatnonzero(counts).tolist():
             if not is_estimate(code):
-                found.failures[estimator, code] = (
-                    span.first + np.flatnonzero(status == code)[:_FAILURES_KEPT]
-                ).tolist()
+                found.failures[estimator, code] = replicates[status == code][:_FAILURES_KEPT].tolist()
         kept = slice(None) if ok.all() else ok
         for label, truth in questions.truth.items():
             values = columns[f"estimate:{label}"][kept]
             found.values[estimator, label] = values = values[~np.isnan(values)]
             finite = _finite(values)
+            ends = None if estimator == "ml" else questions.ranges.get(label)
             found.estimates[estimator, label] = _Estimates(
                 Moments.of(finite, 1),
                 Moments.of(finite - truth, 2) if math.isfinite(truth) else Moments(2),
                 Moments.of(_finite(columns[f"se:{label}"][kept]), 2),
+                0 if ends is None else int(np.count_nonzero((values < ends[0]) | (values > ends[1]))),
             )
             for method in questions.intervals:
                 if applies(method, estimator):
@@ -106,7 +119,13 @@ class Findings(NamedTuple):
     coverage: list[Row]
     statuses: list[Row]
     failures: list[Row]
-    curves: dict[tuple[str, str], np.ndarray]
+    distributions: dict[tuple[str, str], np.ndarray]
+    """Each estimator's quantiles of each target at `CURVE`, or the estimates themselves if they are fewer."""
+
+    def curve(self, estimator: str, label: str) -> np.ndarray:
+        quantiles = Quantiles(0.0)
+        quantiles.add(self.distributions[estimator, label])
+        return quantiles.at(CURVE)
 
 
 class Total:
@@ -120,7 +139,7 @@ class Total:
         self._statuses = {estimator: np.zeros(len(Status), int) for estimator in questions.estimators}
         self._failures: dict[tuple[str, int], list[int]] = {}
         self._quantiles = {pair: Quantiles(centres[pair[1]]) for pair in pairs}
-        self._estimates = dict.fromkeys(pairs, _Estimates(Moments(1), Moments(2), Moments(2)))
+        self._estimates = dict.fromkeys(pairs, _Estimates(Moments(1), Moments(2), Moments(2), 0))
         self._intervals = {
             (estimator, label, method): _Intervals(np.zeros(4, int), Moments(1), Moments(1))
             for estimator, label in pairs
@@ -128,14 +147,14 @@ class Total:
             if applies(method, estimator)
         }
 
-    def add(self, part: Tally, size: int) -> None:
-        self.size += size
+    def add(self, part: Tally) -> None:
+        self.size += part.size
         for estimator, counts in part.statuses.items():
             self._statuses[estimator] += counts
         for kind, indices in part.failures.items():
             self._failures[kind] = sorted(self._failures.get(kind, []) + indices)[:_FAILURES_KEPT]
         for pair, moments in part.estimates.items():
-            self._estimates[pair] = _Estimates(*map(Moments.merged, self._estimates[pair], moments))
+            self._estimates[pair] = self._estimates[pair].merged(moments)
             self._quantiles[pair].add(part.values[pair])
         for key, new in part.intervals.items():
             old = self._intervals[key]
@@ -148,7 +167,8 @@ class Total:
         for (estimator, label), moments in self._estimates.items():
             quantiles, curves[estimator, label] = _quantile_measures(self._quantiles[estimator, label])
             row = self._counted(estimator, label, {}, moments.values.size, "not_finite")
-            summary.append(row | _moment_measures(moments, self._questions.truth[label]) | quantiles)
+            measures = _moment_measures(moments, self._questions.truth[label])
+            summary.append(row | measures | quantiles | {"out_of_range": moments.out_of_range})
         coverage = [
             self._counted(estimator, label, {"interval": method}, int(found.counts[0]), "no_interval")
             | _interval_measures(found, self.size, self._questions.truth[label], self._questions.null.get(label))
@@ -202,12 +222,13 @@ def _quantile_measures(quantiles: Quantiles) -> tuple[Row, np.ndarray]:
     """A quantile's error is read from the order statistics that bound it with 95% confidence."""
     wanted = np.array(list(QUANTILES.values()))
     reach = _Z * np.sqrt(wanted * (1 - wanted) / max(quantiles.size, 1))
-    found = quantiles.at(np.concatenate([wanted, np.clip([*(wanted - reach), *(wanted + reach)], 0, 1), CURVE]))
-    middle, low, high = found[: -len(CURVE)].reshape(3, -1)
+    kept = CURVE if quantiles.size >= len(CURVE) else np.linspace(0, 1, quantiles.size)
+    found = quantiles.at(np.concatenate([wanted, np.clip([*(wanted - reach), *(wanted + reach)], 0, 1), kept]))
+    middle, low, high = found[: 3 * len(wanted)].reshape(3, -1)
     with np.errstate(invalid="ignore", over="ignore"):
         errors = np.where((reach <= wanted) & (reach <= 1 - wanted), (high - low) / (2 * _Z), np.nan)
     pairs = zip(middle.tolist(), errors.tolist(), strict=True)
-    return _with_errors(dict(zip(QUANTILES, pairs, strict=True))), found[-len(CURVE) :]
+    return _with_errors(dict(zip(QUANTILES, pairs, strict=True))), found[3 * len(wanted) :]
 
 
 def _interval_measures(found: _Intervals, replicates: int, truth: float, null: float | None) -> Row:

@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from alt_jax.simulation.streaming import EXACT_UP_TO, RELATIVE_ERROR, Moments, Quantiles
+from alt_jax.performance.streaming import EXACT_UP_TO, RELATIVE_ERROR, Moments, Quantiles
 
 PROBABILITIES = np.linspace(0, 1, 401)
 

@@ -132,6 +132,8 @@ class Quantiles:
         if not self.size:
             return np.full(len(probabilities), np.nan)
         place = probabilities * (self.size - 1)
+        # Rounding must not mix an order statistic with its neighbour, which may be infinite.
+        place = np.where(np.abs(place - np.rint(place)) < 1e-9, np.rint(place), place)
         ranks = np.array([np.floor(place), np.ceil(place)], np.int64)
         if self._bins is None:
             below, above = self._sorted()[ranks]

@@ -1,0 +1,1 @@
+"""How estimates and intervals behave over many samples, measured against a known truth."""
