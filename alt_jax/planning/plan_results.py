@@ -1,0 +1,68 @@
+"""What `plan` returns."""
+
+import copy
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+from alt_jax.display import Printable, Sheet
+from alt_jax.models.base import BaseModel
+from alt_jax.planning.assessment_results import Assessment
+from alt_jax.planning.question import Question
+from alt_jax.planning.trade_offs import TradeOff
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+AIMS = {
+    "variance": "the least large-sample variance",
+    "d": "the most information on all parameters",
+    "simulated": "the least simulated error90",
+}
+
+
+@dataclass(frozen=True, repr=False, eq=False)
+class Plan(Printable):
+    """A test with whole units, and its assessment."""
+
+    model: BaseModel
+    """The model to simulate and fit this test with."""
+    kind: str
+    criterion: str
+    assessment: Assessment
+    efficiency: float
+    """By the equivalence theorem, no plan of any kind within the limits is as good with less than this share of
+    the units. It is by the determinant for `criterion="d"`, and otherwise by the variance."""
+    certificate: float
+    """The theorem's check of the optimum that `efficiency` refers to. It is 1 for a true optimum."""
+    change_time: float | None
+    _design: dict[str, Any]
+    _steps: dict[str, list[Any]]
+    _question: Question
+    _trade_offs: Callable[[], list[TradeOff]]
+
+    @property
+    def design(self) -> dict[str, Any]:
+        """As `simulate`, `study` and `assess` take it."""
+        return copy.deepcopy(self._design)
+
+    @property
+    def units(self) -> int:
+        return sum(self._design["units"])
+
+    def to_frame(self) -> "pd.DataFrame":
+        """A row for each cell."""
+        return self.assessment.to_frame()
+
+    def _title(self) -> str:
+        aim = AIMS[self.criterion]
+        return f"{self.kind} plan of {self.units:,} units to estimate {self.assessment.target}, for {aim}"
+
+    def _optimality(self) -> str:
+        by = "determinant" if self.criterion == "d" else "large-sample variance"
+        return f"By {by} it is at least {int(1000 * self.efficiency) / 1000:.1%} as efficient as any allowed plan."
+
+    def _sheet(self) -> Sheet:
+        sheet = self.assessment._sheet()
+        change = [] if self.change_time is None else [f"Change the stress at {self.change_time:g}."]
+        return sheet._replace(title=self._title(), notes=[*change, *sheet.notes, self._optimality()])

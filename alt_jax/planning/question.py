@@ -1,0 +1,179 @@
+"""What a test is for: a model, guesses at its parameters, and the target to estimate."""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from alt_jax import estimators
+from alt_jax.engine import user_code
+from alt_jax.errors import DataWarning, warn
+from alt_jax.estimators.base import Estimator
+from alt_jax.fitting.single import Fit
+from alt_jax.inference import predictions, scales
+from alt_jax.inference.requests import parse_target
+from alt_jax.inference.targets import Target
+from alt_jax.models.base import BaseModel, LifeModel, require_model
+
+MOST_GUESSES = 1000
+
+
+@dataclass(frozen=True, eq=False)
+class Question:
+    estimator: Estimator
+    guesses: np.ndarray
+    """A row of flat parameters for each distinct guess."""
+    listed: np.ndarray
+    """For each guess as the user listed it, its row."""
+    target: Target
+    label: str
+
+    @property
+    def model(self) -> BaseModel:
+        return self.estimator.model
+
+    @cached_property
+    def weights(self) -> np.ndarray:
+        return np.bincount(self.listed) / len(self.listed)
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        """The positions of the parameters that the test must estimate."""
+        return np.flatnonzero(self.model.layout.per_entry(lambda name, _: name not in self.estimator.held))
+
+    @property
+    def free_names(self) -> list[str]:
+        return [self.model.parameter_names[position] for position in self.free]
+
+    @cached_property
+    def truth(self) -> np.ndarray:
+        """The target under each guess."""
+        return self.target.values(self.guesses)
+
+    @cached_property
+    def gradient(self) -> np.ndarray:
+        """Of the target's logarithm in the free parameters, under each guess."""
+        value, gradient = self.target.linked(self.guesses)
+        assert self.target.link.slope is not None
+        with np.errstate(all="ignore"):
+            return gradient[:, self.free] * (self.target.link.slope(value) / self.truth)[:, None]
+
+    def errors(self, estimates: np.ndarray, guesses: np.ndarray) -> np.ndarray:
+        """The absolute error of the target's logarithm. It is infinite where there is none, as for a wrong sign."""
+        with np.errstate(all="ignore"):
+            if self.target.link is scales.LOG_LOG:
+                # The logarithm of a reliability near 1 would be all rounding.
+                logs = [-np.exp(-self.target.linked(params)[0]) for params in (estimates, self.guesses)]
+                error = np.abs(logs[0] - logs[1][guesses])
+            else:
+                error = np.abs(np.log(self.target.values(estimates) / self.truth[guesses]))
+        return np.where(np.isnan(error), np.inf, error)
+
+
+def ask(model: BaseModel, guess: Any, use: Any, target: Any, of: str | None, fixed: Any) -> Question:
+    """The arguments that `assess` and `plan` share, checked."""
+    model = user_code.pinned(require_model(model))
+    estimator = estimators.choose(model, fixed=parameters_from(model, fixed, "fixed="))
+    given = list(guess) if isinstance(guess, Sequence) and not isinstance(guess, str) else [guess]
+    if not 0 < len(given) <= MOST_GUESSES:
+        raise ValueError(f"a list of guesses must have from 1 to {MOST_GUESSES:,} of them, not {len(given):,}")
+    flat = np.array([_flat(estimator, one) for one in given])
+    _, first, listed = np.unique(flat, axis=0, return_index=True, return_inverse=True)
+    order = np.argsort(first)
+    request = _request(model, use, target, of)
+    parsed = parse_target(model, request)
+    question = Question(
+        estimator, flat[first[order]], np.argsort(order)[listed.ravel()], parsed, _label(parsed, request)
+    )
+    _check(question)
+    return question
+
+
+def _flat(estimator: Estimator, guess: Any) -> np.ndarray:
+    if isinstance(guess, Fit):
+        if not guess.ok:
+            raise ValueError(f"the guess is a fit with no estimate ({guess.status}); use aj.guess in its place")
+        if _form(guess.model) != _form(estimator.model):
+            warn("the guess is a fit of another model, whose parameters may not mean the same", DataWarning)
+        guess = guess.params
+    if not isinstance(guess, Mapping):
+        raise ValueError(f"a guess is a dict of parameters, a fit, or a list of them, not {guess!r}")
+    layout, held = estimator.model.layout, estimator.held
+    values = layout.checked(
+        {**held, **parameters_from(estimator.model, guess, "the guess")}, "the guess", complete=True
+    )
+    for name in [name for name in held if not np.allclose(held[name], values[name], rtol=1e-9, atol=0)]:
+        warn(
+            f"fixed= holds {name} at {held[name]}, but the guess has {values[name]}. The simulation includes the "
+            "bias that follows, and se does not",
+            DataWarning,
+        )
+    return layout.flatten_on_host(values)
+
+
+def _form(model: BaseModel) -> tuple[str, list[str]]:
+    return model.name, sorted(stress.relation.name for stress in getattr(model, "stresses", ()))
+
+
+def parameters_from(model: BaseModel, given: Any, argument: str) -> dict[str, np.ndarray]:
+    """Some of the parameters, under any name that `fixed=` takes."""
+    try:
+        is_named = isinstance(given, Mapping)
+        return estimators.choose(model, fixed=model.under_own_names(given, "fixed=") if is_named else given).held
+    except ValueError as error:
+        raise ValueError(str(error).replace("fixed=", argument)) from None
+
+
+def default_life(model: LifeModel) -> str:
+    """The life whose end counts as a unit's failure. A pair has failed when either component has."""
+    return "series" if model.is_paired else model.lives[0]
+
+
+def _request(model: BaseModel, use: Any, target: Any, of: str | None) -> Any:
+    if use is not None and not isinstance(use, Mapping):
+        raise ValueError(f"use= must map each stress to its value in use, such as {{'temp_c': 50}}, not {use!r}")
+    if not isinstance(model, LifeModel):
+        if isinstance(target, str) and target not in model.parameter_names:
+            raise ValueError(
+                f"target= must be one of {', '.join(model.parameter_names)} or a function of them, not {target!r}"
+            )
+        return target
+    is_quantity = isinstance(target, str) and (target in predictions.QUANTITIES or re.fullmatch(r"B[\d.]+", target))
+    if is_quantity and target not in model.parameter_names:
+        target = {"quantity": target}
+    if not isinstance(target, Mapping):
+        return target
+    request = {"of": of or default_life(model), "at": use, **target}
+    if "at" not in target:
+        if not use and set(model.conditions) - set(model.default_conditions):
+            raise ValueError(f"use= is needed: the value of {' and '.join(model.conditions)} in use")
+        predictions.conditions(model, use, "use")
+    return request
+
+
+def _label(target: Target, request: Any) -> str:
+    at = request.get("at") if isinstance(request, Mapping) else None
+    return f"{target.label} at {conditions_text(at)}" if at else target.label
+
+
+def conditions_text(conditions: Mapping[str, Any]) -> str:
+    return ", ".join(
+        f"{name}={value}" if isinstance(value, str) else f"{name}={float(value):g}"
+        for name, value in conditions.items()
+    )
+
+
+def _check(question: Question) -> None:
+    if not len(question.free):
+        raise ValueError("fixed= holds every parameter, so a test has nothing to estimate")
+    if np.any(question.truth == 0) or not np.all(np.isfinite(question.truth) & np.isfinite(question.gradient).all(1)):
+        worst = question.truth[np.argmin(np.isfinite(question.gradient).all(1))]
+        raise ValueError(
+            f"under the guess, {question.label} is {worst:g}, and precision is measured by its logarithm. Check the "
+            "guess, or choose a target that is finite and not zero, such as the exponential of a parameter"
+        )
+    if not question.gradient.any():
+        raise ValueError(f"{question.label} depends on no parameter that is free, so a test can add nothing to it")
