@@ -36,7 +36,7 @@ def plan(
     if report is not None:
         from alt_jax.report import plan_page
 
-        plan_page.build(result).write(report)
+        plan_page.plan_report(result, report)
 
 
 def _document(result: "Plan") -> dict[str, Any]:

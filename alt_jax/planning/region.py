@@ -139,7 +139,9 @@ def _checked_ends(model: BaseModel, names: list[str], ends: Sequence[Sequence[An
 def _require_continuous(model: BaseModel, name: str, ends: dict[str, Any]) -> None:
     low, high = ends[name]
     try:
-        read_cells(model, {other: [ends[other][0]] for other in ends} | {name: [low + (high - low) / math.pi], "units": 1})
+        read_cells(
+            model, {other: [ends[other][0]] for other in ends} | {name: [low + (high - low) / math.pi], "units": 1}
+        )
     except DataError as error:
         raise ValueError(f"{name} cannot take every value within its limits; list them in levels= ({error})") from None
 

@@ -7,12 +7,20 @@ from alt_jax.display import Sheet
 from alt_jax.planning.assessment_results import NOTABLE_RISK, factor
 from alt_jax.planning.plan_results import Plan
 from alt_jax.report import fit_text, plan_plots
-from alt_jax.report.page import Card, Page, number_text
+from alt_jax.report.page import Card, Page, Path, check_destination, number_text
 
 _MOST_GUESSES = 20
 
 
-def build(plan: Plan) -> Page:
+def plan_report(plan: Plan, path: Path) -> None:
+    """Write one self-contained HTML file: the plan for the laboratory, and what another low level would change."""
+    if not isinstance(plan, Plan):
+        raise TypeError(f"expected the result of aj.plan, not {type(plan).__name__}")
+    check_destination(path)
+    _build(plan).write(path)
+
+
+def _build(plan: Plan) -> Page:
     title = plan._title()
     page = Page("Test plan", f"{title[0].upper()}{title[1:]}. Model: {fit_text.model_title(plan.model)}.")
     _headline(page, plan)
