@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from alt_jax.engine.problem import Estimate
 from alt_jax.engine.status import Status
 from alt_jax.models.base import BaseModel
 from alt_jax.tables.batch import Batch
+from alt_jax.tables.design import Design
 from alt_jax.tables.rules import Columns
 
 Details = dict[str, Any]
@@ -31,6 +32,10 @@ class Estimator(ABC):
     def held(self) -> dict[str, np.ndarray]:
         """The parameters that are fixed, with their values."""
         return {}
+
+    def under(self, design: Design) -> Self:
+        """For data sets that are known to come from this design."""
+        return self
 
     def arrange(self, batch: Batch) -> Batch:
         """Reshape the batch on the host. Raises `DataError` if the design that all share does not suit."""

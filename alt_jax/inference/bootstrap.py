@@ -9,21 +9,18 @@ import numpy as np
 
 from alt_jax.engine.problem import Estimate
 from alt_jax.errors import FitWarning, warn
+from alt_jax.expectations import monte_carlo, repeats
 from alt_jax.inference import profile
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.levels import tail_probability
 from alt_jax.inference.profile import Crossings, End
 from alt_jax.inference.targets import Target
-from alt_jax.models.base import LifeModel
-from alt_jax.models.sampling import simulate_batch, whole_number
+from alt_jax.models.sampling import whole_number
 from alt_jax.tables.design import Design
-from alt_jax.tables.design_from_data import infer_design
 
 DEFAULT_REPLICATES = 2000
 MOST_REPLICATES = 10_000_000
 _NOTABLE_LOSS = 0.01
-# Simulated rows in memory at once.
-_ROWS_AT_ONCE = 2**21
 # Far below the Monte Carlo error of a quantile of the root.
 _ROOT_TOLERANCE = 0.05
 
@@ -64,27 +61,24 @@ def warn_of_loss(share: float, label: str, method: str) -> None:
 
 
 def design_of(fitted: Fitted, position: int) -> Design:
-    columns, model = fitted.batch.one(position), fitted.model
-    if isinstance(model, LifeModel):
-        return infer_design(columns, model.conditions)
-    return Design({"cell": np.zeros(fitted.batch.rows)} | columns)
+    return repeats.design_of(fitted.model, fitted.batch, position)
 
 
 def _refits(
     fitted: Fitted, sets: np.ndarray, params: np.ndarray, resampling: Resampling
 ) -> Iterator[tuple[np.ndarray, np.ndarray, Fitted]]:
     """Resample data set `sets[k]` at `params[k]`, and refit. Yields k, the draw and the fits, a part at a time."""
-    indices = np.arange(fitted.batch.size) if resampling.indices is None else resampling.indices
+    streams = sets if resampling.indices is None else resampling.indices[sets]
     if resampling.design is None:
         plans = ((design_of(fitted, position), job, job + 1) for job, position in enumerate(sets))
     else:
         plans = (plan for plan in [(resampling.design, 0, len(sets))])
     for design, first, end in plans:
-        step, last = max(_ROWS_AT_ONCE // design.size, 1), end * resampling.replicates
-        for start in range(first * resampling.replicates, last, step):
-            job, draw = np.divmod(np.arange(start, min(start + step, last)), resampling.replicates)
-            batch = simulate_batch(fitted.model, params[job], design, resampling.seed, indices[sets[job]], draw)
-            yield job, draw, Fitted.of(fitted.estimator, batch)
+        estimator = fitted.estimator.under(design)
+        for job, draw, batch in monte_carlo.resamples(
+            fitted.model, design, params[first:end], resampling.replicates, resampling.seed, streams[first:end]
+        ):
+            yield first + job, draw, Fitted.of(estimator, batch)
 
 
 def resample(fitted: Fitted, resampling: Resampling) -> Estimate:

@@ -11,7 +11,7 @@ from jax import Array, lax
 from alt_jax.display import Printable, Sheet
 from alt_jax.engine import pure, random
 from alt_jax.engine.layout import Params
-from alt_jax.inference import expectation
+from alt_jax.expectations import rows as expectation
 from alt_jax.inference.bootstrap import checked_replicates
 from alt_jax.models.base import BaseModel, LifeModel, require_model
 from alt_jax.models.sampling import checked_design, whole_number

@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from alt_jax.inference import bootstrap, profile, wald
+from alt_jax.inference import bootstrap, modified_root, profile, wald
 from alt_jax.inference.bootstrap import Resampling
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.levels import SIDES, normal_quantile, tail_probability
@@ -12,7 +12,7 @@ from alt_jax.inference.levels import check_level as check_level
 from alt_jax.inference.profile import END_TYPE, End
 from alt_jax.inference.targets import Target
 
-METHODS = ("wald", "profile", "bootstrap", "calibrated")
+METHODS = ("wald", "profile", "bootstrap", "calibrated", "rstar")
 
 
 class Ends(NamedTuple):
@@ -34,8 +34,8 @@ def choose_method(fitted: Fitted, method: str | None) -> str:
         return "profile" if fitted.is_ml else "wald"
     if method not in METHODS:
         raise ValueError(f"unknown interval method {method!r}; use {', '.join(METHODS)}")
-    if method in ("profile", "calibrated"):
-        fitted.require_ml(f"a {method} interval")
+    if method in ("profile", "calibrated", "rstar"):
+        fitted.require_ml(f"{'an' if method == 'rstar' else 'a'} {method} interval")
     return method
 
 
@@ -66,12 +66,16 @@ def interval_ends(
 
     signs = [-1.0, 1.0] if side is None else [-1.0 if side == "lower" else 1.0]
     sets, roots = np.tile(np.arange(size), len(signs)), z * np.repeat(signs, size)
-    if method == "profile":
-        found = profile.crossings(fitted, target, sets, roots)
+    if method == "rstar":
+        linked, statuses = modified_root.ends(fitted, target, z * np.array(signs), resampling)
     else:
-        found, lost = bootstrap.calibrate(fitted, target, sets, roots, resampling)
-        lost = lost.reshape(-1, size).max(axis=0)
-    values, statuses = target.link.back(found.value).reshape(-1, size), found.status.reshape(-1, size)
+        if method == "profile":
+            found = profile.crossings(fitted, target, sets, roots)
+        else:
+            found, lost = bootstrap.calibrate(fitted, target, sets, roots, resampling)
+            lost = lost.reshape(-1, size).max(axis=0)
+        linked, statuses = found.value.reshape(-1, size), found.status.reshape(-1, size)
+    values = target.link.back(linked)
     ends = Ends(estimate, error, values[0], values[-1], statuses[0], statuses[-1], lost)
     return one_sided(ends, target, side, fitted.ok)
 

@@ -1,0 +1,137 @@
+"""Cumulants of the log-likelihood's derivatives, by differentiating its expectation.
+
+Let K(truth, params) be the mean, over tests drawn at `truth`, of the log-likelihood at `params`. A derivative in
+`params` passes under the mean, and one in `truth` is a covariance with the score.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from alt_jax.expectations import frames, rows
+from alt_jax.expectations.cumulants import Adjustment, Covariances
+from alt_jax.expectations.nodes import type_ii_rule
+from alt_jax.models.base import BaseModel, LifeModel
+from alt_jax.pairs.chain_statistics import NO_GAPS
+from alt_jax.runtime import batching
+from alt_jax.tables.design import Design
+
+Units = dict[str, np.ndarray]
+
+
+def _expected_loglik(model: BaseModel, kinds: list[Units], truth: Array, flat: Array) -> Array:
+    truth_by_name, params = frames.inside(model.layout, truth), frames.inside(model.layout, flat)
+    parts = (rows.expected_rows(model, truth_by_name, units) | {NO_GAPS: 0.0} for units in kinds)
+    return jnp.asarray(sum(model.evaluate(params, part) for part in parts))
+
+
+@dataclass(frozen=True)
+class _Covariances:
+    model: BaseModel
+
+    def __call__(self, kinds: list[Units], own: Any) -> Covariances:
+        truth, flat, frame = own
+
+        def at(truth: Array) -> tuple[Array, Array]:
+            return jax.value_and_grad(_expected_loglik, argnums=3)(self.model, kinds, truth, flat)
+
+        def one(direction: Array) -> Covariances:
+            (_, mean), (with_loglik, with_score) = jax.jvp(at, (truth,), (direction,))
+            return Covariances(frames.along(frame, with_score), with_loglik, frames.along(frame, mean))
+
+        found = lax.map(one, frame.T)
+        return found._replace(mean_score=found.mean_score[0])
+
+
+@dataclass(frozen=True)
+class _Adjustment:
+    model: BaseModel
+
+    def __call__(self, kinds: list[Units], own: Any) -> Array:
+        flat, frame = own
+
+        def one(direction: Array) -> Array:
+            def hessian_row(truth: Array, at: Array) -> Array:
+                score = jax.grad(lambda at: _expected_loglik(self.model, kinds, truth, at))
+                return jax.jvp(score, (at,), (direction,))[1]
+
+            return frames.along(frame, jax.jvp(hessian_row, (flat, flat), (direction, 0.5 * direction))[1])
+
+        return jnp.sum(lax.map(one, frame.T), axis=0)
+
+
+@dataclass(frozen=True)
+class Quadrature:
+    model: BaseModel
+    kinds: list[Units]
+    """The distinct units, in a table for each way of observing them."""
+
+    @classmethod
+    def of(cls, model: BaseModel, design: Design) -> "Quadrature | None":
+        """None if the design's outcomes cannot be integrated over."""
+        if not isinstance(model, LifeModel) or not rows.is_integrable(model, design):
+            return None
+        units = dict(design.units)
+        cell = units.pop("cell").astype(int)
+        wanted, size = units.pop("stop_failures", np.full(len(cell), np.inf)), np.bincount(cell)[cell]
+        counted, inspected = wanted < size, units.pop("watched", np.full(len(cell), "inspections" not in units)) == 0
+        looks = units.pop("inspections", None)
+        if looks is not None:
+            last = np.max(np.where(looks < np.inf, looks, 0.0), axis=1)
+            units["stop_time"] = np.where(last < np.finfo(float).max, last, np.inf)
+        stop = units.pop("stop_time", np.full(len(cell), np.inf))
+        kinds = [_kinds(units | {"stop_time": stop}, ~counted & ~inspected)]
+        if looks is not None:
+            spare = _few_sizes(looks.shape[1]) - looks.shape[1]
+            looks = np.pad(looks, ((0, 0), (0, spare)), constant_values=np.inf)
+            kinds.append(_kinds(units | {"inspections": looks}, inspected))
+        if counted.any():
+            if np.any(stop[counted] < np.inf) or not _are_alike(model, units, cell, counted):
+                return None
+            kinds.append(_with_type_ii_rule(model, _kinds(units | {"units": size, "failures": wanted}, counted)))
+        return cls(model, [table for table in kinds if table])
+
+    def covariances(self, streams: np.ndarray, truth: np.ndarray, params: np.ndarray, frame: np.ndarray) -> Covariances:
+        return batching.run(_Covariances(self.model), self.kinds, (truth, params, frame), len(truth))
+
+    def information(self, streams: np.ndarray, params: np.ndarray, frame: np.ndarray) -> np.ndarray:
+        return self.covariances(streams, params, params, frame).with_score
+
+    def adjustment(self, streams: np.ndarray, params: np.ndarray, frame: np.ndarray) -> Adjustment:
+        value = batching.run(_Adjustment(self.model), self.kinds, (params, frame), len(params))
+        return Adjustment(value, np.zeros(frame.shape))
+
+
+def _few_sizes(size: int) -> int:
+    """Rounded up, since each size is a program of its own."""
+    return size if size <= 5 else 2 ** (size - 1).bit_length()
+
+
+def _kinds(units: Units, chosen: np.ndarray) -> Units:
+    if not chosen.any():
+        return {}
+    kinds = rows.distinct_units(Design({name: column[chosen] for name, column in units.items()}))
+    places = np.arange(_few_sizes(size := len(kinds["count"])))
+    padded = {name: column[np.minimum(places, size - 1)] for name, column in kinds.items()}
+    return padded | {"count": np.where(places < size, padded["count"], 0.0)}
+
+
+def _are_alike(model: LifeModel, units: Units, cell: np.ndarray, counted: np.ndarray) -> bool:
+    """The rule for Type II needs units of one smooth distribution in each cell."""
+    first = np.searchsorted(cell, cell)
+    one = {name: column[0] for name, column in units.items()}
+    is_smooth = not len(jax.eval_shape(lambda unit: rows.change_times(model, unit), one))
+    return is_smooth and all(np.array_equal(column[counted], column[first[counted]]) for column in units.values())
+
+
+def _with_type_ii_rule(model: LifeModel, kinds: Units) -> Units:
+    sizes, failures = kinds.pop("units").astype(int), kinds.pop("failures").astype(int)
+    if model.is_paired:
+        back = np.arange(_few_sizes(int(failures.max())))
+        return kinds | {"at_risk": np.where(back < failures[:, None], (sizes - failures)[:, None] + 1.0 + back, 0.0)}
+    shares, weights = zip(*map(type_ii_rule, sizes.tolist(), failures.tolist()), strict=True)
+    return kinds | {"shares": np.array(shares), "weights": np.array(weights)}
