@@ -1,6 +1,5 @@
 """What every estimator provides."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
 
@@ -20,12 +19,14 @@ Details = dict[str, Any]
 
 
 @dataclass(frozen=True)
-class Estimator(ABC):
-    """A pure function of one data set, run over a batch by `run`."""
+class Estimator:
+    """A pure function of one data set, run over a batch by `run`. One that needs several passes replaces `run`."""
 
     name: ClassVar[str]
     models: ClassVar[tuple[type[BaseModel], ...]]
     """The models that it can estimate."""
+    pools_groups: ClassVar[bool] = False
+    """Whether data sets of different designs and sizes may share a batch, padded with rows of count 0."""
     model: BaseModel
 
     @property
@@ -41,9 +42,9 @@ class Estimator(ABC):
         """Reshape the batch on the host. Raises `DataError` if the design that all share does not suit."""
         return batch
 
-    @abstractmethod
     def __call__(self, data: Data, settings: Any, own: Any) -> tuple[Estimate, Details]:
         """One data set, inside a trace. A data set that breaks the model's rules gets `invalid_data`."""
+        raise NotImplementedError(f"the {self.name} estimator works on whole batches: call `run`")
 
     def run(self, batch: Batch) -> tuple[Estimate, Details]:
         """NumPy results, with a leading axis of data sets."""

@@ -16,6 +16,7 @@ from alt_jax.engine.layout import Layout
 from alt_jax.engine.likelihood import Data
 from alt_jax.models.base import BaseModel
 from alt_jax.runtime import batching
+from alt_jax.tables.batch import Batch
 
 _SINGULAR = 1e-13
 
@@ -93,6 +94,11 @@ class Derivatives(NamedTuple):
     hessian: Any
 
 
+def first_order(function: Any, flat: Array, frame: Array) -> tuple[Array, Array]:
+    value, gradient = jax.value_and_grad(function)(flat)
+    return value, along(frame, gradient)
+
+
 def second_order(function: Any, flat: Array, frame: Array) -> Derivatives:
     # A direction at a time, so that the program does not grow with the number of parameters.
     def one(direction: Array) -> Derivatives:
@@ -111,3 +117,11 @@ class LoglikDerivatives:
 
     def __call__(self, data: Data, common: Any, own: Any) -> Derivatives:
         return second_order(lambda flat: self.model.evaluate(inside(self.model.layout, flat), data), *own)
+
+
+def observed_frame(model: BaseModel, data: Batch, params: np.ndarray, fixed: Any) -> np.ndarray:
+    """One along which the observed information is the identity, for data that the model has arranged."""
+    plain = plain_frame(model.layout, params, free_entries(model.layout, params, fixed))
+    frame = plain @ whitening(-data.run(LoglikDerivatives(model), (), (params, plain)).hessian, plain)
+    # The first pass loses as many digits as the information's condition number has.
+    return frame @ whitening(-data.run(LoglikDerivatives(model), (), (params, frame)).hessian, frame)

@@ -12,12 +12,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from alt_jax.engine import user_code
 from alt_jax.expectations import frames, rows
 from alt_jax.expectations.cumulants import Adjustment, Covariances
 from alt_jax.expectations.nodes import type_ii_rule
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.pairs.chain_statistics import NO_GAPS
-from alt_jax.runtime import batching
 from alt_jax.tables.design import Design
 
 Units = dict[str, np.ndarray]
@@ -90,19 +90,20 @@ class Quadrature:
             looks = np.pad(looks, ((0, 0), (0, spare)), constant_values=np.inf)
             kinds.append(_kinds(units | {"inspections": looks}, inspected))
         if counted.any():
-            if np.any(stop[counted] < np.inf) or not _are_alike(model, units, cell, counted):
+            is_plain = rows.has_plain_outcomes(model, design) and np.all(stop[counted] == np.inf)
+            if not is_plain or not _are_alike(model, units, cell, counted):
                 return None
             kinds.append(_with_type_ii_rule(model, _kinds(units | {"units": size, "failures": wanted}, counted)))
         return cls(model, [table for table in kinds if table])
 
     def covariances(self, streams: np.ndarray, truth: np.ndarray, params: np.ndarray, frame: np.ndarray) -> Covariances:
-        return batching.run(_Covariances(self.model), self.kinds, (truth, params, frame), len(truth))
+        return user_code.run(_Covariances(self.model), self.kinds, (truth, params, frame), len(truth))
 
     def information(self, streams: np.ndarray, params: np.ndarray, frame: np.ndarray) -> np.ndarray:
         return self.covariances(streams, params, params, frame).with_score
 
     def adjustment(self, streams: np.ndarray, params: np.ndarray, frame: np.ndarray) -> Adjustment:
-        value = batching.run(_Adjustment(self.model), self.kinds, (params, frame), len(params))
+        value = user_code.run(_Adjustment(self.model), self.kinds, (params, frame), len(params))
         return Adjustment(value, np.zeros(frame.shape))
 
 

@@ -12,20 +12,28 @@ from alt_jax.expectations.cumulants import Adjustment, Covariances
 from alt_jax.expectations.monte_carlo import MonteCarlo, has_mean_zero, joined
 from alt_jax.expectations.quadrature import Quadrature
 from alt_jax.models.base import BaseModel, LifeModel
+from alt_jax.models.custom import Model
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.design import Design
-from alt_jax.tables.design_from_data import infer_design
 
 # The mean score is zero, so its size for one unit, in standard deviations, measures the quadrature's error.
 _QUADRATURE_ERROR = 1e-5
 _TIMES = {"time", "x", "y"}
 
 
+def require_sampler(model: BaseModel, what: str) -> None:
+    if isinstance(model, Model) and model.sampler is None:
+        raise ValueError(
+            f"{what} needs expectations over repeats of the test, but this model cannot be simulated: "
+            "give aj.Model a sample=(key, params, design) function"
+        )
+
+
 def design_of(model: BaseModel, batch: Batch, position: int) -> Design:
     """A built-in model's is inferred from the censoring. A user's sampler is shown the data's own columns."""
     columns = batch.one(position)
     if isinstance(model, LifeModel):
-        return infer_design(columns, model.conditions)
+        return model.design_of(columns)
     return Design({"cell": np.zeros(batch.rows)} | columns)
 
 
@@ -34,7 +42,7 @@ def _distinct_designs(model: BaseModel, batch: Batch) -> tuple[list[Design], np.
     if isinstance(model, LifeModel) and is_uncensored and set(batch.each) <= _TIMES:
         return [design_of(model, batch, 0)], np.zeros(batch.size, int)
     numbers: dict[Any, int] = {}
-    designs, which = [], np.zeros(batch.size, int)
+    designs, which = list[Design](), np.zeros(batch.size, int)
     for position in range(batch.size):
         design = design_of(model, batch, position)
         key = tuple((name, column.tobytes()) for name, column in design.units.items())

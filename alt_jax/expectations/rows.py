@@ -35,6 +35,10 @@ def is_integrable(model: BaseModel, design: Design) -> bool:
     """Whether a unit's outcome is one life, or a pair with sufficient statistics, seen in a way that is known here."""
     if not isinstance(model, LifeModel) or (model.is_paired and not isinstance(model, Chain)):
         return False
+    return hasattr(model, "expected_outcomes") or has_plain_outcomes(model, design)
+
+
+def has_plain_outcomes(model: LifeModel, design: Design) -> bool:
     known = {"cell", "stop_time", "stop_failures", "inspections", "watched", *_CARRIED, *model.conditions}
     shapes = tuple((name, column.shape[1:]) for name, column in design.units.items())
     return set(design.units) <= known and (model.is_paired or _sampled_columns(model, shapes) <= _OUTCOMES)
@@ -60,6 +64,9 @@ def expected_rows(model: Any, params: Params, units: Data) -> dict[str, Array]:
     also have `shares` and `weights` if they are single lives, and `at_risk` if they are pairs."""
 
     def rows_of(unit: Data) -> dict[str, Array]:
+        if hasattr(model, "expected_outcomes") and "shares" not in unit:
+            rows = model.expected_outcomes(params, unit)
+            return rows | {"count": rows["count"] * unit["count"]}
         lives = _inspected_lives if "inspections" in unit else _type_ii_lives if "shares" in unit else _lives
         rows = (_pairs if model.is_paired else lives)(model, params, unit)
         rows["count"] *= unit["count"]

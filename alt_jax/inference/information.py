@@ -9,18 +9,16 @@ import numpy as np
 from jax import Array, lax
 
 from alt_jax.display import Printable, Sheet
-from alt_jax.engine import pure, random
+from alt_jax.engine import pure, random, user_code
 from alt_jax.engine.layout import Params
 from alt_jax.expectations import rows as expectation
 from alt_jax.inference.bootstrap import checked_replicates
 from alt_jax.models.base import BaseModel, LifeModel, require_model
 from alt_jax.models.sampling import checked_design, whole_number
 from alt_jax.pairs.chain_statistics import NO_GAPS
-from alt_jax.runtime import batching
 from alt_jax.runtime.frozen import read_only
 from alt_jax.runtime.precision import require_float64
 from alt_jax.tables.design import Design
-from alt_jax.tables.design_from_data import infer_design
 from alt_jax.tables.table import as_table
 
 DEFAULT_REPLICATES = 10_000
@@ -61,7 +59,7 @@ def plan(model: BaseModel, design: Design, replicates: int, seed: int) -> tuple[
     return Expectation(model, count), (design.units, words)
 
 
-_compiled = jax.jit(Expectation.__call__, static_argnums=0)
+_compiled = jax.jit(lambda template, constants, *rest: template.filled(constants)(*rest), static_argnums=0)
 
 
 def expected_information(
@@ -82,12 +80,15 @@ def expected_information(
     require_float64()
     require_model(model)
     with jax.ensure_compile_time_eval():
+        model = model.bound_to(design, params)
         is_design = isinstance(design, Design) or "units" in getattr(design, "columns", design)
         if is_design or not isinstance(model, LifeModel):
             parsed = checked_design(model, design)
         else:
-            parsed = infer_design(model.select(as_table(design)), model.conditions)
-    found = _compiled(*plan(model, parsed, replicates, seed), model.layout.flatten(params))
+            parsed = model.design_of(model.select(as_table(design)))
+    (task, shared), flat = plan(model, parsed, replicates, seed), model.layout.flatten(params)
+    shapes = user_code.shapes_of(shared)
+    found = user_code.compiled_call(task, "information", shapes, lambda *own: _compiled(*own, shared, flat))
     return found if return_error else found[0]
 
 
@@ -113,5 +114,5 @@ class Information(Printable):
 
 def information_at(model: BaseModel, flat: np.ndarray, design: Design, replicates: int, seed: int) -> Information:
     task, shared = plan(model, design, replicates, seed)
-    matrix, error = batching.run_once(task, shared, flat)
+    matrix, error = user_code.run_once(task, shared, flat)
     return Information(model.parameter_names, read_only(matrix), read_only(error), task.replicates is None)

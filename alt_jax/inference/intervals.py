@@ -4,7 +4,9 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from alt_jax.inference import bootstrap, modified_root, profile, wald
+from alt_jax.errors import FitWarning, warn
+from alt_jax.expectations.repeats import require_sampler
+from alt_jax.inference import bootstrap, modified_root, profile, sandwich, wald
 from alt_jax.inference.bootstrap import Resampling
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.levels import SIDES, normal_quantile, tail_probability
@@ -29,13 +31,17 @@ class Ends(NamedTuple):
 
 
 def choose_method(fitted: Fitted, method: str | None) -> str:
-    """Profile by default. A paper's own estimator has no profile, and so defaults to Wald."""
+    """Profile by default. Another estimator has no profile, and a profile ignores a sandwich, so they get Wald."""
     if method is None:
-        return "profile" if fitted.is_ml else "wald"
+        return "profile" if fitted.is_ml and not sandwich.is_robust(fitted) else "wald"
     if method not in METHODS:
         raise ValueError(f"unknown interval method {method!r}; use {', '.join(METHODS)}")
     if method in ("profile", "calibrated", "rstar"):
         fitted.require_ml(f"{'an' if method == 'rstar' else 'a'} {method} interval")
+    if method == "rstar":
+        require_sampler(fitted.model, "an rstar interval")
+    if method != "wald" and sandwich.is_robust(fitted):
+        warn(f"a {method} interval takes the model to be right. Only method='wald' uses the sandwich", FitWarning)
     return method
 
 

@@ -16,8 +16,10 @@ from typing import Any
 import numpy as np
 from jax import Array
 
+from alt_jax.engine import user_code
 from alt_jax.engine.layout import Layout, Params
 from alt_jax.engine.status import Status
+from alt_jax.errors import FitWarning, warn
 from alt_jax.expectations import frames
 from alt_jax.expectations.cumulants import Covariances
 from alt_jax.expectations.frames import Derivatives
@@ -27,7 +29,6 @@ from alt_jax.inference.bootstrap import Resampling
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.profile import END_TYPE, End
 from alt_jax.inference.targets import Target
-from alt_jax.runtime import batching
 
 # The correction is 0/0 at the estimate, so between the roots ± this it is interpolated.
 _NEAR_ZERO = 0.1
@@ -64,10 +65,8 @@ class _ModifiedRoot:
     @classmethod
     def of(cls, fitted: Fitted, target: Target, resampling: Resampling, streams: np.ndarray) -> "_ModifiedRoot":
         model, params, sets = fitted.model, fitted.params, np.arange(fitted.batch.size)
-        task = frames.LoglikDerivatives(model)
-        plain = frames.plain_frame(model.layout, params, frames.free_entries(model.layout, params, fitted.estimator.held))
-        frame = plain @ frames.whitening(-fitted.arranged.run(task, (), (params, plain)).hessian, plain)
-        top = fitted.arranged.run(task, (), (params, frame))
+        frame = frames.observed_frame(model, fitted.arranged, params, fitted.estimator.held)
+        top = fitted.arranged.run(frames.LoglikDerivatives(model), (), (params, frame))
         repeats = Repeats.of(model, fitted.batch, resampling.design, resampling.replicates, resampling.seed, streams)
         repeats = repeats.checked(params, frame)
         at_estimate = repeats.covariances(sets, params, params, frame)
@@ -80,7 +79,9 @@ class _ModifiedRoot:
         """r and r* − r at constrained maxima. The second is NaN where r* does not exist."""
         model, frame, target = self.fitted.model, self.frame[sets], self.target
         here = self.fitted.arranged.take(sets).run(frames.LoglikDerivatives(model), (), (params, frame))
-        psi = batching.run(_TargetDerivatives(model.layout, target.function), target.arguments, (params, frame), len(sets))
+        psi = user_code.run(
+            _TargetDerivatives(model.layout, target.function), target.arguments, (params, frame), len(sets)
+        )
         found = self.repeats.covariances(sets, self.fitted.params[sets], params, frame)
         with np.errstate(all="ignore"):
             root = signs * np.sqrt(2 * np.maximum(self.top.value[sets] - here.value, 0.0))
@@ -166,5 +167,24 @@ def ends(fitted: Fitted, target: Target, goals: np.ndarray, resampling: Resampli
         sets = np.tile(np.arange(len(chosen)), len(goals))
         roots = _ModifiedRoot.of(part, target, resampling, streams).plain_roots(sets, np.repeat(goals, len(chosen)))
         found = profile.crossings(part, target, sets, roots)
-        values[:, chosen], statuses[:, chosen] = (field.reshape(len(goals), -1) for field in (found.value, found.status))
+        values[:, chosen], statuses[:, chosen] = (
+            field.reshape(len(goals), -1) for field in (found.value, found.status)
+        )
     return values, statuses
+
+
+def warn_of_missing(fitted: Fitted, label: str, failed: np.ndarray) -> None:
+    """`failed` marks the data sets that lack an end."""
+    on_bound = np.asarray(fitted.estimate.status) == Status.BOUNDARY.code
+    causes = [
+        (on_bound, "the estimate is on a bound"),
+        (
+            failed & fitted.ok & ~on_bound,
+            "another parameter reaches its bound before the end does, or the likelihood is not regular there, or "
+            "a sampler does not match its likelihood",
+        ),
+    ]
+    for affected, cause in causes:
+        if affected.any():
+            where = f" in {affected.sum():,} of {len(affected):,} data sets" if len(affected) > 1 else ""
+            warn(f"rstar does not apply to {label}{where}: {cause}. Use method='calibrated'", FitWarning)

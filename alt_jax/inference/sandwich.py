@@ -1,0 +1,119 @@
+"""Each row's score, and the sandwich covariance, which does not take the model to be right."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+from jax import Array, lax
+
+from alt_jax.engine.likelihood import Data
+from alt_jax.errors import DataError, FitWarning, warn
+from alt_jax.expectations import frames
+from alt_jax.inference.fitted import Fitted
+from alt_jax.models.base import LifeModel
+from alt_jax.tables.batch import Batch, pad, padded_length
+
+_CLUSTERS = "clusters"
+_NUMBERS_AT_ONCE = 2**23
+
+
+@dataclass(frozen=True)
+class _UnitScores:
+    """For one unit of each row, along each direction of a frame."""
+
+    model: Any
+
+    def __call__(self, data: Data, common: Any, own: Any) -> Array:
+        flat, frame = own
+
+        def logliks(flat: Array) -> Array:
+            return self.model.row_logliks(frames.inside(self.model.layout, flat), data)
+
+        return lax.map(lambda direction: jax.jvp(logliks, (flat,), (direction,))[1], frame.T)
+
+
+def _unit_scores(fitted: Fitted, frame: np.ndarray) -> np.ndarray:
+    """Of shape (data sets, rows, parameters)."""
+    batch, rows = fitted.batch, fitted.batch.rows
+    if isinstance(fitted.model, LifeModel) and not batch.each:
+        batch = Batch(pad(batch.shared, rows, padded_length(rows)), {}, batch.size)
+    found = batch.run(_UnitScores(fitted.model), (), (fitted.params, frame))[..., :rows].swapaxes(1, 2)
+    return np.where(_counts(fitted)[..., None] > 0, found, 0.0)
+
+
+def _counts(fitted: Fitted) -> np.ndarray:
+    """A user's own likelihood gives no meaning to a column's name."""
+    count = fitted.batch.columns.get("count", 1.0) if isinstance(fitted.model, LifeModel) else 1.0
+    return np.broadcast_to(count, (fitted.batch.size, fitted.batch.rows))
+
+
+def row_scores(fitted: Fitted) -> np.ndarray:
+    """The gradient of each row's term of the log-likelihood, count included. NaN without an estimate."""
+    size = fitted.model.layout.size
+    scores = _unit_scores(fitted, np.broadcast_to(np.eye(size), (fitted.batch.size, size, size)))
+    return np.where(fitted.ok[:, None, None], scores * _counts(fitted)[..., None], np.nan)
+
+
+def is_robust(fitted: Fitted) -> bool:
+    return fitted.is_ml and _CLUSTERS in fitted.details
+
+
+def cluster_codes(labels: Any, rows: int) -> np.ndarray:
+    """A number for each row's cluster. `labels` are text or numbers, and may have a leading axis of data sets."""
+    import pandas as pd
+
+    values = np.asarray(labels) if hasattr(labels, "dtype") else np.array(labels, dtype=object)
+    if values.ndim not in (1, 2) or values.shape[-1] != rows:
+        raise DataError(f"cluster= needs a label for each of the {rows:,} rows, but its shape is {values.shape}")
+    codes = pd.factorize(values.ravel())[0].reshape(values.shape)
+    missing = (codes < 0) | (values == "" if values.dtype.kind == "U" else False)
+    if values.dtype == object:
+        missing |= np.vectorize(lambda label: isinstance(label, str) and not label.strip(), otypes=[bool])(values)
+    if missing.any():
+        raise DataError(f"cluster= has no label for row {np.argwhere(missing)[0][-1] + 1:,}")
+    return codes
+
+
+def robust(fitted: Fitted, codes: np.ndarray | None = None) -> Fitted:
+    """With the sandwich in place of the covariance. Without `codes`, each unit is a cluster of its own."""
+    fitted.require_ml("a sandwich")
+    size, rows = fitted.batch.size, fitted.batch.rows
+    if codes is not None and codes.ndim > 1 and len(codes) != size:
+        raise DataError(f"cluster= has labels for {len(codes):,} data sets, but there are {size:,}")
+    step, parts = max(_NUMBERS_AT_ONCE // (rows * fitted.model.layout.size), 1), []
+    for sets in np.split(np.arange(size), range(step, size, step)):
+        parts.append(
+            _sandwich(fitted.take(sets), None if codes is None else np.broadcast_to(codes, (size, rows))[sets])
+        )
+    cov, clusters = map(np.concatenate, zip(*parts, strict=True))
+    # The scores sum to zero, so one cluster would give errors of zero.
+    blank = np.isnan(fitted.estimate.cov) | (clusters < 2)[:, None, None]
+    free = fitted.model.layout.dimension(fitted.estimator.held)
+    if np.any(few := fitted.ok & (clusters <= free)):
+        warn(
+            f"a sandwich needs many more clusters than the {free} parameters, but has {clusters[few].min():,.0f}. "
+            "It is singular, and its errors are too small or missing",
+            FitWarning,
+        )
+    estimate = fitted.estimate._replace(cov=np.where(blank, np.nan, cov))  # type: ignore[arg-type]
+    return Fitted(fitted.estimator, fitted.batch, estimate, fitted.details | {_CLUSTERS: clusters})
+
+
+def _sandwich(fitted: Fitted, codes: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:
+    """Along a frame in which the observed information is the identity, the sandwich is its own filling."""
+    frame = frames.observed_frame(fitted.model, fitted.arranged, fitted.params, fitted.estimator.held)
+    scores, counts = _unit_scores(fitted, frame), _counts(fitted)
+    if codes is None:
+        totals, clusters = scores * np.sqrt(np.abs(counts))[..., None], counts.sum(axis=1)
+    else:
+        # Numbered afresh within each data set, so that there are no more clusters than rows.
+        order = np.argsort(codes, axis=1)
+        is_new = np.diff(np.take_along_axis(codes, order, axis=1), axis=1, prepend=-1) != 0
+        sets, places = np.arange(len(codes))[:, None], np.cumsum(is_new, axis=1) - 1
+        totals, units = np.zeros(scores.shape), np.zeros(counts.shape)
+        np.add.at(totals, (sets, places), (scores * counts[..., None])[sets, order])
+        np.add.at(units, (sets, places), counts[sets, order])
+        clusters = np.sum(units > 0, axis=1).astype(float)
+    influence = totals @ frame.swapaxes(1, 2)
+    return influence.swapaxes(1, 2) @ influence, clusters
