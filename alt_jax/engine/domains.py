@@ -101,9 +101,9 @@ class Simplex(Domain):
 
     def directions(self, value: Any) -> Any:
         """The largest share, which cannot be zero, makes up for a change in any other."""
-        largest = (jnp.argmax(value, axis=-1)[..., None] == np.arange(self.shape[-1])).ravel()
+        largest = (value.argmax(axis=-1)[..., None] == np.arange(self.shape[-1])).ravel()
         row = np.arange(math.prod(self.shape)) // self.shape[-1]
-        return np.eye(len(row)) - jnp.where(largest[:, None] & (row[:, None] == row), 1.0, 0.0)
+        return np.eye(len(row)) - (largest[:, None] & (row[:, None] == row)).astype(float)
 
     def anchored(self, loglik: Array, working: Any) -> Array:
         # In proportion to the log-likelihood, so that it is as firm as the data are at any sample size.

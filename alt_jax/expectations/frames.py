@@ -15,7 +15,6 @@ from jax import Array, lax
 from alt_jax.engine.layout import Layout
 from alt_jax.engine.likelihood import Data
 from alt_jax.models.base import BaseModel
-from alt_jax.runtime import batching
 from alt_jax.tables.batch import Batch
 
 _SINGULAR = 1e-13
@@ -27,19 +26,14 @@ def free_entries(layout: Layout, params: np.ndarray, fixed: Any) -> np.ndarray:
     return (params > lower) & (params < upper) & ~layout.per_entry(lambda name, _: name in fixed)
 
 
-@dataclass(frozen=True)
-class _Directions:
-    layout: Layout
-
-    def __call__(self, shared: Any, own: Any) -> Array:
-        return self.layout.directions(*own)
-
-
 def plain_frame(layout: Layout, params: np.ndarray, free: np.ndarray) -> np.ndarray:
     """A unit step in each free entry, kept within any constraint."""
-    if layout.dimension() == layout.size:
-        return np.eye(layout.size) * free[:, None, :]
-    return batching.run(_Directions(layout), (), (params, free), len(params))
+    frame, first = np.tile(np.eye(layout.size), (len(params), 1, 1)), 0
+    for name, values in layout.unflatten(params).items():
+        domain, block = layout.domains[name], slice(first, first := first + values[0].size)
+        if domain.is_constrained:
+            frame[:, block, block] = [domain.directions(value) for value in values]
+    return frame * (free[:, :, None] & free[:, None, :])
 
 
 def completed(matrices: np.ndarray, frame: np.ndarray) -> np.ndarray:

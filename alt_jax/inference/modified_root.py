@@ -128,6 +128,10 @@ class _ModifiedRoot:
                 break
             tried = trial[going]
             found, root, correction = self.along_profile(sets[going], tried)
+            is_fixed = (
+                (found.status == End.FOUND) & (np.abs(tried) > _CLOSE_ROOT) & (np.abs(root) < 0.01 * np.abs(tried))
+            )
+            root = np.where(np.abs(tried) > _CLOSE_ROOT, root, tried)
             small = np.abs(root) < 0.99 * _NEAR_ZERO
             if small.any():
                 correction[small] = self.near_zero(sets[going[small]], root[small])
@@ -136,7 +140,6 @@ class _ModifiedRoot:
                 slope = (miss - last_miss[going]) / (root - last_root[going])
             onwards = root - miss / np.where(np.isfinite(slope), np.clip(slope, 0.2, 5.0), 1.0)
             at_edge = (found.status == End.UNBOUNDED) | ((found.status == End.BOUND) & (miss * tried <= 0))
-            is_fixed = (found.status == End.FOUND) & (np.abs(root) < 1e-3 * np.abs(tried))
             close, exists = np.abs(miss) < _CLOSE_ROOT, np.isfinite(miss)
             result[going] = np.where(at_edge | is_fixed, tried, np.where(close, onwards, np.nan))
 
