@@ -34,7 +34,7 @@ def _load(name: str) -> type[Estimator]:
 
 def choose(
     model: BaseModel,
-    name: str = "ml",
+    name: Any = "ml",
     method: Any = "newton",
     start: Params | None = None,
     fixed: Params | None = None,
@@ -43,6 +43,10 @@ def choose(
 ) -> Estimator:
     """The estimator that a user's arguments describe, after checking them."""
     model = user_code.pinned(require_model(model))
+    if hasattr(name, "_for"):  # A user's own, whose module imports this one.
+        if start or method != "newton" or design is not None:
+            raise ValueError(f"method=, start= and design= are not for the {name.name!r} estimator")
+        return name._for(model, fixed)
     if name not in ESTIMATORS or not isinstance(model, _load(name).models):
         available = [known for known in ESTIMATORS if isinstance(model, _load(known).models)]
         raise ValueError(f"{model.name} has no estimator {name!r}; it has {', '.join(available)}")

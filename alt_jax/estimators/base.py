@@ -34,6 +34,11 @@ class Estimator:
         """The parameters that are fixed, with their values."""
         return {}
 
+    @property
+    def has_covariance(self) -> bool:
+        """False if only the standard errors are known, so that a function of several parameters has none."""
+        return True
+
     def under(self, design: Design) -> Self:
         """For data sets that are known to come from this design."""
         return self

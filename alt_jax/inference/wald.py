@@ -18,7 +18,7 @@ def on_link_scale(fitted: Fitted, target: Target) -> tuple[np.ndarray, np.ndarra
     with np.errstate(invalid="ignore"):
         variance = np.einsum("ni,nij,nj->n", gradient, np.nan_to_num(cov), gradient)
         only_bounded = (variance == 0) & np.any((gradient != 0) & np.isnan(np.diagonal(cov, axis1=1, axis2=2)), axis=1)
-        usable = fitted.ok & ~only_bounded & np.isfinite(value)
+        usable = fitted.ok & ~only_bounded & np.isfinite(value) & fitted.estimator.has_covariance
         return np.where(fitted.ok, value, np.nan), np.where(usable, np.sqrt(variance), np.nan)
 
 
