@@ -11,7 +11,7 @@ from typer.testing import CliRunner
 import alt_jax as aj
 from alt_jax.cli import app
 from alt_jax.simulation import outcomes, storage
-from tests.simulation.cases import ACHCAR, RATE, SPARSE, assert_same, assert_same_replicates, python
+from tests.simulation.cases import ACHCAR, RATE, SPARSE, assert_same, assert_same_replicates, parts, python
 
 CASE = ACHCAR | {"replicates": 6000, "seed": 5}
 
@@ -161,3 +161,31 @@ def test_the_command_line_connects_to_a_scheduler(reference, cluster, tmp_path, 
     result = CliRunner().invoke(app, ["study", str(tmp_path / "study.toml"), *options])
     assert result.exit_code == 0, result.output
     assert_same_replicates(tmp_path / "out", reference[1])
+
+
+def test_a_dask_worker_of_another_version_is_refused_before_any_work(cluster, tmp_path):
+    def pretend(version):
+        import alt_jax
+
+        alt_jax.__version__ = version
+
+    with cluster.get_client() as client:
+        worker = next(iter(client.nthreads()))
+        client.run(pretend, "0.0.1", workers=[worker])
+        try:
+            with pytest.raises(ValueError, match=f"the worker at {worker} has alt_jax 0.0.1, and this study"):
+                aj.study(**SPARSE, executor=client, out=tmp_path)
+        finally:
+            client.run(pretend, aj.__version__)
+    assert not parts(tmp_path)
+
+
+def test_when_the_cluster_goes_away_the_error_says_how_to_resume(reference, cluster, tmp_path, monkeypatch):
+    """This closes the cluster, so it comes last."""
+    save = storage.Store.save
+    with cluster.get_client() as client, monkeypatch.context() as patch:
+        patch.setattr(storage.Store, "save", lambda *given: (save(*given), cluster.close()))
+        with pytest.raises(ConnectionError, match=r"during the study\. The finished parts are kept in .* resumes it"):
+            aj.study(**CASE, executor=client, out=tmp_path, chunk=150)
+    assert parts(tmp_path)
+    assert_same(aj.study(**CASE, out=tmp_path), reference[0], 1e-8)
