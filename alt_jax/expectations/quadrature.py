@@ -90,8 +90,7 @@ class Quadrature:
             looks = np.pad(looks, ((0, 0), (0, spare)), constant_values=np.inf)
             kinds.append(_kinds(units | {"inspections": looks}, inspected))
         if counted.any():
-            is_plain = rows.has_plain_outcomes(model, design) and np.all(stop[counted] == np.inf)
-            if not is_plain or not _are_alike(model, units, cell, counted):
+            if np.any(stop[counted] < np.inf) or not _are_alike(model, units, cell, counted):
                 return None
             kinds.append(_with_type_ii_rule(model, _kinds(units | {"units": size, "failures": wanted}, counted)))
         return cls(model, [table for table in kinds if table])

@@ -21,8 +21,8 @@ from alt_jax.pairs.chain import Chain
 from alt_jax.runtime.precision import in_float64
 from alt_jax.tables.design import Design
 
-_OUTCOMES = {"time", "failed", "lower", "upper", "x", "y", "x_failed", "y_failed"}
-_CARRIED = ("entry", "change_time")
+_OUTCOMES = {"time", "failed", "lower", "upper", "mode", "x", "y", "x_failed", "y_failed"}
+_CARRIED = ("entry", "truncated_above", "change_time")
 """Columns of a design, besides the conditions, that the likelihood reads."""
 
 
@@ -35,10 +35,6 @@ def is_integrable(model: BaseModel, design: Design) -> bool:
     """Whether a unit's outcome is one life, or a pair with sufficient statistics, seen in a way that is known here."""
     if not isinstance(model, LifeModel) or (model.is_paired and not isinstance(model, Chain)):
         return False
-    return hasattr(model, "expected_outcomes") or has_plain_outcomes(model, design)
-
-
-def has_plain_outcomes(model: LifeModel, design: Design) -> bool:
     known = {"cell", "stop_time", "stop_failures", "inspections", "watched", *_CARRIED, *model.conditions}
     shapes = tuple((name, column.shape[1:]) for name, column in design.units.items())
     return set(design.units) <= known and (model.is_paired or _sampled_columns(model, shapes) <= _OUTCOMES)
@@ -64,14 +60,12 @@ def expected_rows(model: Any, params: Params, units: Data) -> dict[str, Array]:
     also have `shares` and `weights` if they are single lives, and `at_risk` if they are pairs."""
 
     def rows_of(unit: Data) -> dict[str, Array]:
-        if hasattr(model, "expected_outcomes") and "shares" not in unit:
-            rows = model.expected_outcomes(params, unit)
-            return rows | {"count": rows["count"] * unit["count"]}
         lives = _inspected_lives if "inspections" in unit else _type_ii_lives if "shares" in unit else _lives
         rows = (_pairs if model.is_paired else lives)(model, params, unit)
         rows["count"] *= unit["count"]
         kept = (name for name in (*model.conditions, *_CARRIED) if name in unit)
-        return rows | {name: jnp.broadcast_to(unit[name], rows["count"].shape) for name in kept}
+        rows |= {name: jnp.broadcast_to(unit[name], rows["count"].shape) for name in kept}
+        return _by_mode(model, params, rows) if getattr(model, "mode_codes", ()) else rows
 
     return {name: rows.ravel() for name, rows in jax.vmap(rows_of)(dict(units)).items()}
 
@@ -91,10 +85,23 @@ def _log_survival(model: LifeModel, params: Params, time: Any, unit: Data) -> Ar
     return jnp.where(inside, found, jnp.where(time > 0, -jnp.inf, 0.0))
 
 
+def _shares(model: LifeModel, params: Params, times: Array, unit: Data) -> tuple[Array, Array]:
+    """The shares failed and running at these times, of the units that truncation lets one see."""
+    entry, top = unit.get("entry", 0.0), unit.get("truncated_above", jnp.inf)
+    alive = jax.vmap(lambda time: _log_survival(model, params, time, unit))(jnp.clip(times, entry, top))
+    entered = _log_survival(model, params, entry, unit) if "entry" in unit else 0.0
+    if "truncated_above" not in unit:
+        return -jnp.expm1(alive - entered), jnp.exp(alive - entered)
+    failed = jnp.expm1(alive - entered) / jnp.expm1(_log_survival(model, params, top, unit) - entered)
+    return failed, jnp.where(times < top, 1 - failed, 0.0)
+
+
 def _times(model: LifeModel, params: Params, shares: Array, unit: Data) -> Array:
-    """By which these shares have failed, of the units that were running at entry."""
+    """The inverse of `_shares`."""
+    entered = _log_survival(model, params, unit["entry"], unit) if "entry" in unit else 0.0
+    if "truncated_above" in unit:
+        shares *= -jnp.expm1(_log_survival(model, params, unit["truncated_above"], unit) - entered)
     if "entry" in unit:
-        entered = _log_survival(model, params, unit["entry"], unit)
         shares = -jnp.expm1(entered) + jnp.exp(entered) * shares
     shares = jnp.clip(shares, 1e-300, 1 - 2.0**-53)
     return jnp.exp(jax.vmap(lambda share: model.log_quantile(params, share, unit, model.lives[0]))(shares))
@@ -102,21 +109,17 @@ def _times(model: LifeModel, params: Params, shares: Array, unit: Data) -> Array
 
 def _lives(model: LifeModel, params: Params, unit: Data) -> dict[str, Array]:
     """A panel of failures between each two changes of stress, and then the survivors."""
-    entry, stop = unit.get("entry", 0.0), unit.get("stop_time", jnp.inf)
-    changes = change_times(model, unit)
-    edges = jnp.append(jnp.clip(jnp.sort(changes), entry, stop), stop) if len(changes) else jnp.full(1, stop)
-    alive = jax.vmap(lambda time: _log_survival(model, params, time, unit))(edges)
-    if "entry" in unit:
-        alive -= _log_survival(model, params, entry, unit)
-    failed, survivors = -jnp.expm1(alive), jnp.exp(alive[-1])
+    stop, changes = unit.get("stop_time", jnp.inf), change_times(model, unit)
+    edges = jnp.append(jnp.minimum(jnp.sort(changes), stop), stop) if len(changes) else jnp.full(1, stop)
+    failed, running = _shares(model, params, edges, unit)
     widths = jnp.diff(failed, prepend=0.0)[:, None]
     # An empty panel still needs rows with a finite log-likelihood.
     shares = jnp.where(widths > 0, failed[:, None] - widths + widths * NODES, 0.5 * failed[-1])
     times = _times(model, params, shares.ravel(), unit)
     return {
-        "time": jnp.append(times, jnp.where(survivors > 0, stop, times[-1])),
+        "time": jnp.append(times, jnp.where(running[-1] > 0, stop, times[len(NODES) // 2])),
         "failed": jnp.append(jnp.ones_like(times), 0.0),
-        "count": jnp.append((widths * WEIGHTS).ravel(), survivors),
+        "count": jnp.append((widths * WEIGHTS).ravel(), running[-1]),
     }
 
 
@@ -127,13 +130,21 @@ def _type_ii_lives(model: LifeModel, params: Params, unit: Data) -> dict[str, Ar
 
 
 def _inspected_lives(model: LifeModel, params: Params, unit: Data) -> dict[str, Array]:
-    entry = unit.get("entry", 0.0)
     edges = jnp.concatenate([jnp.zeros(1), jnp.sort(unit["inspections"]), jnp.full(1, jnp.inf)])
-    alive = jax.vmap(lambda time: _log_survival(model, params, jnp.maximum(time, entry), unit))(edges)
-    shares = -jnp.diff(jnp.exp(alive - alive[0]))
+    failed, running = _shares(model, params, edges, unit)
+    shares = jnp.where(failed[1:] < 0.5, jnp.diff(failed), -jnp.diff(running))
     # A row that cannot happen still needs a finite log-likelihood, so it copies the likeliest.
     rows = jnp.where(shares > 0, jnp.arange(len(shares)), jnp.argmax(shares))
     return {"lower": edges[rows], "upper": edges[rows + 1], "count": shares}
+
+
+def _by_mode(model: Any, params: Params, rows: dict[str, Array]) -> dict[str, Array]:
+    """Each row once for each mode, with a failure's count shared out in proportion to the modes' likelihoods."""
+    failed = rows["failed"] > 0 if "failed" in rows else rows["upper"] < jnp.inf
+    copies = [rows | {"mode": jnp.where(failed, code, 0.0)} for code in model.mode_codes]
+    shares = jax.nn.softmax(jnp.stack([model.row_logliks(params, copy) for copy in copies]), axis=0)
+    whole = {name: jnp.concatenate([copy[name] for copy in copies]) for name in copies[0]}
+    return whole | {"count": (shares * rows["count"]).ravel()}
 
 
 class _Stopping(NamedTuple):

@@ -176,13 +176,13 @@ def ends(fitted: Fitted, target: Target, goals: np.ndarray, resampling: Resampli
     return values, statuses
 
 
-def warn_of_missing(fitted: Fitted, label: str, failed: np.ndarray) -> None:
+def warn_of_missing(status: Any, label: str, failed: np.ndarray) -> None:
     """`failed` marks the data sets that lack an end."""
-    on_bound = np.asarray(fitted.estimate.status) == Status.BOUNDARY.code
+    on_bound = status == Status.BOUNDARY.code
     causes = [
         (on_bound, "the estimate is on a bound"),
         (
-            failed & fitted.ok & ~on_bound,
+            failed & (status == Status.CONVERGED.code),
             "another parameter reaches its bound before the end does, or the likelihood is not regular there, or "
             "a sampler does not match its likelihood",
         ),
