@@ -98,7 +98,7 @@ def describe(specification: Specification, *, with_code: bool) -> Description:
         "fixed": {name: value.tolist() for name, value in procedure.estimators[0].held.items()},
         "intervals": list(methods.names),
         "level": methods.level,
-        "resamples": methods.resamples if methods.is_resampling else None,
+        "resamples": methods.resamples if methods.is_resampling or "rstar" in methods.names else None,
         "targets": [_target(*pair) for pair in zip(subjects.labels, subjects.requests, strict=True)],
         "null": specification.null,
     }

@@ -78,6 +78,6 @@ def compute(procedure: Procedure, scenario: Scenario, span: Span) -> Outcomes:
     subjects, methods = procedure.subjects, procedure.methods
     resampling = Resampling(methods.resamples, procedure.seed, scenario.design, indices)
     return {
-        estimator.name: columns_of(Fitted.of(estimator, batch), subjects, methods, resampling)
+        estimator.name: columns_of(Fitted.of(estimator.under(scenario.design), batch), subjects, methods, resampling)
         for estimator in procedure.estimators
     }

@@ -123,12 +123,8 @@ def _estimators(model: BaseModel, given: Any, fixed: Any) -> tuple[Estimator, ..
         raise ValueError("estimators must name at least one, such as 'ml'")
     with _about("estimators"):
         for entry in entries:
-            if isinstance(entry, str):
-                estimator_names.choose(model, entry)
-    return tuple(
-        estimator_names.choose(model, entry, fixed=fixed) if isinstance(entry, str) else entry._for(model, fixed)
-        for entry in entries
-    )
+            estimator_names.choose(model, entry)
+    return tuple(estimator_names.choose(model, entry, fixed=fixed) for entry in entries)
 
 
 def _truths(model: BaseModel, entries: Sequence[Mapping[str, Any]], most: int) -> np.ndarray:

@@ -246,3 +246,35 @@ def test_bad_arguments_are_named_before_anything_is_written(change, message, tmp
     with pytest.raises(ValueError, match=message):
         aj.study(**SPARSE | change, out=tmp_path / "study")
     assert not list(tmp_path.iterdir())
+
+
+@pytest.mark.parametrize(
+    ("side", "miss", "never"), [("lower", "miss_above", "miss_below"), ("upper", "miss_below", "miss_above")]
+)
+def test_a_one_sided_bound_misses_as_that_end_of_an_interval_does(side, miss, never):
+    case = SPARSE | {"replicates": 400, "intervals": ["wald", "profile"], "targets": ["intercept", {"quantity": "B10"}]}
+    bound, both = aj.study(**case, side=side, level=0.8), aj.study(**case, level=0.6)
+    np.testing.assert_allclose(bound.coverage[miss], both.coverage[miss])
+    assert (bound.coverage[never] == 0).all() and (bound.coverage[miss] > 0).all()
+    assert bound.side == side and f"wald 80% {side}" in str(bound)
+
+
+def test_a_weibulls_shape_may_be_the_truth_a_target_and_fixed():
+    case = {"model": aj.Weibull(), "design": {"units": 5}, "replicates": 100}
+    by_shape = aj.study(**case, truth={"intercept": 0, "shape": [2, 4]}, targets=["shape", "sigma"]).summary
+    assert by_shape["truth"].tolist() == pytest.approx([2, 0.5, 4, 0.25])
+    held = (aj.study(**case, truth={"intercept": 0, "sigma": 0.5}, fixed=one) for one in ({"shape": 2}, {"sigma": 0.5}))
+    assert_same(*held)
+
+
+def test_bias_corrections_and_rstar_agree_with_exact_theory():
+    """The log of a mean of 5 exponentials has the bias ψ(5) − log 5, of which the corrections remove 1/10."""
+    options = {"estimators": ["ml", "cox-snell", "firth"], "intervals": ["rstar"]}
+    study = aj.study(**COMPLETE, replicates=1000, **options)
+    means = study.summary.set_index("estimator")["mean"]
+    assert means["cox-snell"] - means["ml"] == pytest.approx(0.1, abs=1e-6)
+    assert abs(means["firth"] - means["cox-snell"]) < 0.02
+    pivots = aj.simulate(**COMPLETE, replicates=1000)["time"].sum(axis=1) / math.e
+    exact = [np.mean(pivots < stats.gamma.ppf(0.025, 5)), np.mean(pivots > stats.gamma.isf(0.025, 5))]
+    assert study.coverage["estimator"].tolist() == ["ml"]
+    assert study.coverage[["miss_below", "miss_above"]].iloc[0].tolist() == pytest.approx(exact, abs=0.002)
