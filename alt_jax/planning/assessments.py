@@ -9,6 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from alt_jax.errors import DataWarning, warn
+from alt_jax.expectations.quadrature import Quadrature
 from alt_jax.inference import information
 from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import whole_number
@@ -119,7 +120,8 @@ def assess_cells(question: Question, cells: Cells, settings: Settings, moving: t
     matrices, failures = _information(question, cells, moving, settings.seed)
     if failures is None:
         failures = _simulated_failures(cells, simulated or trials.run(question, cells.design, 200, settings.seed))
-        notes.append("The expected failures are simulated too, and so is the information unless it is known exactly.")
+        if Quadrature.of(question.model, cells.design) is None:
+            notes.append("The information behind se is simulated too.")
     open_ones = np.any([cell_information.undetermined(matrix) for matrix in matrices], axis=0)
     if open_ones.any():
         names = ", ".join(itertools.compress(question.free_names, open_ones))
@@ -166,7 +168,11 @@ def _information(
         return np.tensordot(cells.units, unit.matrix, 1), cells.units * (unit.failing @ question.weights)
     design, free, matrices = cells.design, np.ix_(question.free, question.free), []
     draws = int(np.clip(_INFORMATION_UNITS // design.size, 10, information.DEFAULT_REPLICATES))
+    quadrature = Quadrature.of(question.model, design)
     for flat in question.guesses:
+        if quadrature is not None:
+            matrices.append(quadrature.information(None, flat[None], np.eye(len(flat))[None])[0][free])
+            continue
         # A mean of simulated Hessians is the more precise, but has noise where a singular design has no information.
         products = cell_information.score_products(question, design.units, flat, 20 + 4 * len(flat))[0]
         matrix = information.information_at(question.model, flat, design, draws, seed).matrix[free]

@@ -9,7 +9,7 @@ import numpy as np
 from jax import Array
 
 from alt_jax.engine import pure, random, user_code
-from alt_jax.inference import expectation
+from alt_jax.expectations import rows as expectation
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.pairs.chain_statistics import NO_GAPS
 from alt_jax.planning.question import Question, default_life
@@ -34,7 +34,7 @@ class UnitInformation(NamedTuple):
 
 def is_exact(model: BaseModel, rows: Rows) -> bool:
     """Whether each unit's information is known exactly, and is independent of the others."""
-    return "stop_failures" not in rows and expectation.has_expected_rows(model, Design(rows))
+    return expectation.has_expected_rows(model, Design(rows))
 
 
 def failed(columns: Any, xp: Any = np) -> Any:

@@ -84,7 +84,10 @@ def demonstration(
             hazard = -math.log(reliability) * (test_time * acceleration / time) ** power
             units = _least_units(hazard, failures, confidence)
     except OverflowError:
-        raise ValueError(f"shape = {power:g} gives a test beyond the range of numbers; check the shape") from None
+        test_time = math.inf
+    if not 0 < test_time < math.inf:
+        raise ValueError(f"shape = {power:g} gives a test beyond the range of numbers; check the shape")
+    assert units is not None and reliability is not None
     return Demonstration(int(units), test_time, failures, reliability, time, confidence, shape, acceleration)
 
 

@@ -5,64 +5,60 @@ from typing import Any
 
 from alt_jax.models.base import BaseModel
 from alt_jax.planning import guesses, plans
-from alt_jax.simulation import study_file as toml
+from alt_jax.simulation import file_keys as keys
+from alt_jax.simulation.model_keys import MODEL_KEYS, take_model
 
-_SETTING = toml._Kind("a number or a label", lambda value: toml._is_number(value) or isinstance(value, str))
-_CONDITIONS = toml._Kind("a table of stresses, such as { temp_c = 50 }", toml._is_table, _SETTING)
-_NUMBERS = toml._Kind("a list of numbers", lambda value: toml._is_list(value, toml._is_number))
-_PAIR = toml._Kind("two numbers, [low, high]", lambda value: _NUMBERS.accepts(value) and len(value) == 2)
-_LEVELS = toml._Kind("a list of numbers or of labels", lambda value: toml._is_list(value, _SETTING.accepts))
+_SETTING = keys.Kind("a number or a label", lambda value: keys.is_number(value) or isinstance(value, str))
+_NUMBERS = keys.Kind("a list of numbers", lambda value: keys.is_list(value, keys.is_number))
+_PAIR = keys.Kind("two numbers, [low, high]", lambda value: _NUMBERS.accepts(value) and len(value) == 2)
+_LEVELS = keys.Kind("a list of numbers or of labels", lambda value: keys.is_list(value, _SETTING.accepts))
 _KEYS = {
-    "model": toml._MODEL,
-    "stress": toml._STRESS,
-    "guess": toml._tables("the parameters' values, or of what is known", toml._Kind("", lambda _: True)),
-    "use": _CONDITIONS,
-    "limits": toml._Kind("a table of limits, such as { temp_c = [50, 120] }", toml._is_table, _PAIR),
-    "levels": toml._Kind("a table of lists, such as { temp_c = [85, 105, 125] }", toml._is_table, _LEVELS),
+    **MODEL_KEYS,
+    "guess": keys.tables("the parameters' values, or of what is known", keys.Kind("", lambda _: True)),
+    "use": keys.CONDITIONS,
+    "limits": keys.Kind("a table of limits, such as { temp_c = [50, 120] }", keys.is_table, _PAIR),
+    "levels": keys.Kind("a table of lists, such as { temp_c = [85, 105, 125] }", keys.is_table, _LEVELS),
     "change_time": _PAIR,
-    "units": toml._whole(1),
-    "precision": toml._NUMBER,
-    "stop_time": toml._NUMBER,
+    "units": keys.whole(1),
+    "precision": keys.NUMBER,
+    "stop_time": keys.NUMBER,
     "inspections": _NUMBERS,
-    "target": toml._Kind(
+    "target": keys.Kind(
         "a name such as B10, or a table that describes a prediction", lambda value: isinstance(value, str | dict)
     ),
-    "of": toml._TEXT,
-    "kind": toml._one_of(plans.KINDS),
-    "criterion": toml._one_of(plans.CRITERIA),
-    "fixed": toml._NUMBERS_BY_NAME,
-    "level": toml._NUMBER,
-    "replicates": toml._whole(0),
-    "seed": toml._whole(0),
+    "of": keys.TEXT,
+    "kind": keys.one_of(plans.KINDS),
+    "criterion": keys.one_of(plans.CRITERIA),
+    "fixed": keys.NUMBERS_BY_NAME,
+    "level": keys.NUMBER,
+    "replicates": keys.whole(0),
+    "seed": keys.whole(0),
 }
-_PREDICTION = {name: kind for name, kind in toml._PREDICTION.items() if name != "label"}
-_FAILING = {"at": _CONDITIONS, "share": toml._NUMBER, "time": toml._NUMBER}
+_PREDICTION = {name: kind for name, kind in keys.PREDICTION.items() if name != "label"}
+_FAILING = {"at": keys.CONDITIONS, "share": keys.NUMBER, "time": keys.NUMBER}
 _FACTS = {
-    "time": toml._NUMBER,
-    "failing": toml._Kind(
+    "time": keys.NUMBER,
+    "failing": keys.Kind(
         "a list such as [{ at = { temp_c = 120 }, share = 0.9 }]",
-        lambda value: toml._is_list(value, lambda entry: isinstance(entry, dict | list)),
+        lambda value: keys.is_list(value, lambda entry: isinstance(entry, dict | list)),
     ),
-    "known": toml._Kind(
+    "known": keys.Kind(
         'a list such as [{ quantity = "median", at = { temp_c = 120 }, value = 80 }]',
-        lambda value: toml._is_list(value, toml._is_table),
+        lambda value: keys.is_list(value, keys.is_table),
     ),
-    "fixed": toml._NUMBERS_BY_NAME,
-    "of": toml._TEXT,
+    "fixed": keys.NUMBERS_BY_NAME,
+    "of": keys.TEXT,
 }
-_VALUE = toml._Kind("a number or a list of numbers", toml._is_numbers)
+_VALUE = keys.Kind("a number or a list of numbers", keys.is_numbers)
 
 
 def read(path: Path) -> dict[str, Any]:
     """The keyword arguments of `plan`."""
-    try:
-        given = toml._parsed(path)
-    except OSError as error:
-        raise OSError(str(error).replace("study file", "plan file", 1)) from None
-    toml._check_table(given, _KEYS, ("model", "guess"))
-    if toml._is_table(given.get("target")):
-        toml._check_table(given["target"], _PREDICTION, ["quantity"], "target.")
-    model = toml._model(given.pop("model"), given.pop("stress", {}), "stress")
+    given = keys.parsed(path, "plan")
+    keys.check_table(given, _KEYS, ("model", "guess"))
+    if keys.is_table(given.get("target")):
+        keys.check_table(given["target"], _PREDICTION, ["quantity"], "target.")
+    model = take_model(given)
     tables = given["guess"] if isinstance(given["guess"], list) else [given["guess"]]
     return given | {"model": model, "guess": [_guess(model, table) for table in tables]}
 
@@ -70,12 +66,12 @@ def read(path: Path) -> dict[str, Any]:
 def _guess(model: BaseModel, table: dict[str, Any]) -> dict[str, Any]:
     """A table holds the parameters themselves, or the arguments of `guess`."""
     if not set(table) & set(_FACTS):
-        toml._check_table(table, dict.fromkeys(table, _VALUE), (), "guess.")
+        keys.check_table(table, dict.fromkeys(table, _VALUE), (), "guess.")
         return table
-    toml._check_table(table, _FACTS, (), "guess.")
+    keys.check_table(table, _FACTS, (), "guess.")
     failing = [_failing(entry) for entry in table.get("failing", [])]
     for entry in table.get("known", []):
-        toml._check_table(entry, _PREDICTION | {"value": toml._NUMBER}, ("quantity", "value"), "guess.known.")
+        keys.check_table(entry, _PREDICTION | {"value": keys.NUMBER}, ("quantity", "value"), "guess.known.")
     known = [({key: entry[key] for key in entry if key != "value"}, entry["value"]) for entry in table.get("known", [])]
     arguments: dict[str, Any] = table | {"failing": failing, "known": known}
     try:
@@ -89,5 +85,5 @@ def _failing(entry: Any) -> tuple[Any, ...]:
     if isinstance(entry, list) and len(entry) > len(_FAILING):
         raise ValueError(f"each of 'guess.failing' is [conditions, share] or [conditions, share, time], not {entry!r}")
     table = dict(zip(_FAILING, entry, strict=False)) if isinstance(entry, list) else entry
-    toml._check_table(table, _FAILING, ["share"], "guess.failing.")
+    keys.check_table(table, _FAILING, ["share"], "guess.failing.")
     return table.get("at", {}), table["share"], *([table["time"]] if "time" in table else [])
