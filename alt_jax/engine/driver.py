@@ -10,12 +10,15 @@ from jax import Array, lax
 from alt_jax.engine import linalg, steps, vectors, verdict
 from alt_jax.engine.linalg import Factor
 from alt_jax.engine.objective import Box, Point, evaluator
-from alt_jax.engine.status import UNDECIDED, Status
+from alt_jax.engine.status import UNDECIDED, Status, is_estimate
 from alt_jax.engine.steps import Local
 from alt_jax.engine.vectors import Vector, each
 
 MOST_ITERATIONS = 200
 _SUFFICIENT_GAIN = 1e-4
+_INFINITE_SLOPE = 1e12
+# Iterations in a row with no gain, after which a larger budget would be wasted.
+_IDLE_ITERATIONS = 60
 
 
 class Proposal(NamedTuple):
@@ -47,6 +50,8 @@ class Summit(NamedTuple):
     unbounded: Array
     stride: Vector
     """A move in each coordinate, into the box, that changes the function by about one."""
+    diagonal: Vector
+    """Of the information."""
 
 
 class _State(NamedTuple):
@@ -55,20 +60,36 @@ class _State(NamedTuple):
     memory: verdict.Memory
     verdict: verdict.Verdict
     iterations: Array
+    idle: Array | None
 
 
-def climb(function: Callable[[Vector], Array], starts: list[Vector], box: Box, method: Method, screen: Any) -> Summit:
-    """Maximise `function` from each start and keep the highest. A decided `screen` skips the climb."""
+def climb(
+    function: Callable[[Vector], Array],
+    starts: list[Vector],
+    box: Box,
+    method: Method,
+    screen: Any,
+    limit: Any = None,
+    is_unbounded: Any = False,
+) -> Summit:
+    """Maximise `function` from each start and keep the highest. A decided `screen` skips the climb.
+
+    `limit` replaces `MOST_ITERATIONS`. If the function `is_unbounded`, a maximum beats any other end.
+    """
     evaluate = evaluator(function, starts[0])
     if len(starts) == 1:
-        return _climb_once(evaluate, starts[0], box, method, screen)
+        return _climb_once(evaluate, starts[0], box, method, screen, limit)
     stacked = jax.tree.map(lambda *blocks: jnp.stack(blocks), *starts)
-    summits = lax.map(lambda start: _climb_once(evaluate, start, box, method, screen), stacked)
+    summits = lax.map(lambda start: _climb_once(evaluate, start, box, method, screen, limit), stacked)
     best, *others = (jax.tree.map(lambda field, index=index: field[index], summits) for index in range(len(starts)))
     for other in others:
         # Within rounding, an earlier start wins unless only the later one finished.
         margin = jnp.where(best.status == Status.ITERATION_LIMIT.code, -1e-9, 1e-9)
-        best = vectors.choose((other.value > best.value + margin) | ~jnp.isfinite(best.value), other, best)
+        wins = (other.value > best.value + margin) | ~jnp.isfinite(best.value)
+        if is_unbounded is not False:
+            decides = is_unbounded & (is_estimate(other.status) != is_estimate(best.status))
+            wins = jnp.where(decides, is_estimate(other.status), wins)
+        best = vectors.choose(wins, other, best)
     return best
 
 
@@ -82,7 +103,9 @@ def _is_finite(point: Point) -> Array:
     return jnp.isfinite(vectors.total(tuple(jax.tree.leaves(point[1:]))))
 
 
-def _climb_once(evaluate: Callable[[Vector], Point], start: Vector, box: Box, method: Method, screen: Any) -> Summit:
+def _climb_once(
+    evaluate: Callable[[Vector], Point], start: Vector, box: Box, method: Method, screen: Any, limit: Any
+) -> Summit:
     def iterate(state: _State) -> _State:
         last = state.proposal
         trial = evaluate(last.x)
@@ -91,15 +114,23 @@ def _climb_once(evaluate: Callable[[Vector], Point], start: Vector, box: Box, me
         trusted = last.full_step & (last.gain < 10 * rounding(trial.value))
         slack = jnp.where(trusted, rounding(trial.value), 1e-13 * jnp.abs(trial.value))
         accepted = _is_finite(trial) & (gain >= _SUFFICIENT_GAIN * last.gain - slack)
+        if box.is_bounded:
+            # n·log(p) is finite at p = 0 only through `just_inside`, and Newton's steps from there merely double p.
+            rise_back = vectors.dot(trial.gradient, each(jnp.subtract, state.point.x, last.x))
+            accepted &= rise_back < _INFINITE_SLOPE * (1 + jnp.abs(trial.value))
         point = vectors.choose(accepted, trial, state.point)
         local = steps.analyse(point, box)
         iterations, full_step = state.iterations + 1, accepted & last.full_step
-        found, memory = verdict.judge(
-            point, local, state.memory, box, accepted, full_step, iterations >= MOST_ITERATIONS
-        )
+        spent, idle = iterations >= MOST_ITERATIONS, None
+        if state.idle is not None:
+            idle = jnp.where(accepted & (gain > 1e-13 * (1 + jnp.abs(trial.value))), 0, state.idle + 1)
+            spent = (spent & (iterations >= limit)) | (idle >= _IDLE_ITERATIONS)
+        found, memory = verdict.judge(point, local, state.memory, box, accepted, full_step, spent)
         proposal = method.propose(point, local, box, last, gain, accepted)
         status = jnp.where(point.value > -jnp.inf, found.status, Status.INVALID_DATA.code)
-        return _State(point, proposal, memory, found._replace(status=status), iterations)
+        if limit is not None:
+            status = jnp.where((status == UNDECIDED) & (iterations >= limit), Status.ITERATION_LIMIT.code, status)
+        return _State(point, proposal, memory, found._replace(status=status), iterations, idle)
 
     zeros = each(jnp.zeros_like, start)
     nowhere = jax.tree.map(lambda shape: jnp.zeros(shape.shape), _blank_point(start))
@@ -110,6 +141,7 @@ def _climb_once(evaluate: Callable[[Vector], Point], start: Vector, box: Box, me
         verdict.blank_memory(zeros),
         verdict.Verdict(jnp.asarray(screen, jnp.int32), each(lambda zero: zero == 0, zeros), no),
         jnp.int32(-1),
+        None if limit is None else jnp.int32(0),
     )
     return _conclude(lax.while_loop(lambda state: state.verdict.status == UNDECIDED, iterate, first), box)
 
@@ -133,11 +165,13 @@ def _conclude(state: _State, box: Box) -> Summit:
     # A fit that stalls may stop just after a refused step, with no change in the pivots to mark the loose one.
     unknown = ~converged & ~vectors.any_of(unsettled)
     unsettled = each(lambda loose: (loose | unknown) & ~converged, unsettled)
+    diagonal = linalg.diagonal(point.information)
     stride = each(
         lambda x, slope, entry, top: jnp.where(x >= top, -1, 1) / (jnp.abs(slope) + jnp.sqrt(jnp.abs(entry)) + 1e-100),
         x,
         point.gradient,
-        linalg.diagonal(point.information),
+        diagonal,
         box.upper,
     )
-    return Summit(x, point.value, status, jnp.maximum(state.iterations, 0), factor, held, unsettled, unbounded, stride)
+    iterations = jnp.maximum(state.iterations, 0)
+    return Summit(x, point.value, status, iterations, factor, held, unsettled, unbounded, stride, diagonal)

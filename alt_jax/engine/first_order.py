@@ -17,7 +17,9 @@ _SMALL_GAIN = 1e-10
 _QUIET_STEPS = 3
 
 
-def travel(function: Callable[[Vector], Array], start: Vector, box: Box, optimiser: Any) -> tuple[Vector, Array]:
+def travel(
+    function: Callable[[Vector], Array], start: Vector, box: Box, optimiser: Any, limit: Any = None
+) -> tuple[Vector, Array]:
     """The best point seen and the steps taken. An optimiser cannot certify a maximum; Newton's steps do."""
     import optax
 
@@ -43,7 +45,7 @@ def travel(function: Callable[[Vector], Array], start: Vector, box: Box, optimis
     free = _out_of_box(origin, lower, upper)
     worst, zero = jnp.full((), jnp.inf), jnp.int32(0)
     *_, best, _, _, _, steps = lax.while_loop(
-        lambda state: (state[-2] < _QUIET_STEPS) & (state[-1] < _MOST_STEPS),
+        lambda state: (state[-2] < _QUIET_STEPS) & (state[-1] < (_MOST_STEPS if limit is None else limit)),
         advance,
         (free, optimiser.init(free), free, worst, worst, zero, zero),
     )

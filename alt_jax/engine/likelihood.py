@@ -30,9 +30,17 @@ class Likelihood(ABC):
         """Whether the model's own starts are sure to lead to its maximum, and to the right branch of each profile.
 
         A model that cannot promise this has every verdict and every end of a profile interval checked from other
-        starts. Where its likelihood is unbounded, its highest interior maximum is the estimate.
+        starts.
         """
         return True
+
+    def is_unbounded(self, prepared: Any) -> Any:
+        """Whether the likelihood is known to reach infinity. Its highest interior maximum is then the estimate."""
+        return False
+
+    def relabelled(self, params: Params, prepared: Any) -> Params:
+        """Of the parameters that differ only by a symmetry, such as the order of a mixture, those to report."""
+        return params
 
     @property
     @abstractmethod

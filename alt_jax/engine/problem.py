@@ -76,7 +76,8 @@ class Problem:
         return self._with_values(self.likelihood.layout.from_vector(x), self.fixed)
 
     def params(self, x: Vector) -> dict[str, Any]:
-        return self.likelihood.to_natural(self._working(x), self.prepared) | dict(self.fixed)
+        params = self.likelihood.to_natural(self._working(x), self.prepared)
+        return params | dict(self.fixed) if self.fixed else dict(self.likelihood.relabelled(params, self.prepared))
 
     def loglik(self, x: Vector) -> Array:
         working = self._working(x)
@@ -92,24 +93,36 @@ class Problem:
             own = [self.likelihood.loosened(self._with_values(start, values), self.prepared, values) for start in own]
         return [layout.to_vector(self._with_values(start, values)) for start in own]
 
-    def climb(self, function: Callable[[Vector], Array], starts: list[Vector], method: Any, screen: Any) -> Summit:
+    def climb(
+        self, function: Callable[[Vector], Array], starts: list[Vector], method: Any, screen: Any, limit: Any = None
+    ) -> Summit:
+        options = screen, limit, self.likelihood.is_unbounded(self.prepared)
         if method == "trust-region":
-            return driver.climb(function, starts, self.box, TrustRegion(), screen)
+            return driver.climb(function, starts, self.box, TrustRegion(), *options)
         if method == "newton":
-            return driver.climb(function, starts, self.box, Newton(), screen)
-        arrivals, taken = zip(*(first_order.travel(function, x, self.box, method) for x in starts), strict=True)
-        summit = driver.climb(function, list(arrivals), self.box, Newton(), screen)
+            return driver.climb(function, starts, self.box, Newton(), *options)
+        # Half of a limit is left for the Newton steps that judge the result.
+        most = None if limit is None else limit // (2 * len(starts))
+        arrivals, taken = zip(*(first_order.travel(function, x, self.box, method, most) for x in starts), strict=True)
+        left = None if limit is None else limit - sum(taken)
+        summit = driver.climb(function, list(arrivals), self.box, Newton(), screen, left, options[2])
         return summit._replace(iterations=summit.iterations + sum(taken))
 
-    def maximise(self, method: Any = "newton", start: Params | None = None, usable: Any = True) -> Estimate:
+    def screen(self, usable: Any) -> Array:
+        """The status that is known before any iteration, or `UNDECIDED`."""
         # The model's screen speaks of the full model, and fixing a parameter may cure what it finds.
         screen = UNDECIDED if self.fixed else self.likelihood.screen(self.prepared)
-        screen = jnp.where(usable, screen, Status.INVALID_DATA.code)
+        return jnp.where(usable, screen, Status.INVALID_DATA.code)
+
+    def summit(self, method: Any, start: Params | None, usable: Any, limit: Any = None) -> Summit:
         starts = self.starts(start)
         # Where a model needs several starts, a user's own may lead to a lower hill.
         if start and len(own := self.starts()) > 1:
             starts += own
-        return self._report(self.climb(self.loglik, starts, method, screen))
+        return self.climb(self.loglik, starts, method, self.screen(usable), limit)
+
+    def maximise(self, method: Any = "newton", start: Params | None = None, usable: Any = True) -> Estimate:
+        return self.report(self.summit(method, start, usable))[0]
 
     def _jacobian(self, summit: Summit) -> tuple[Vector, Any]:
         """The parameters, and their derivatives in the coordinates that are free."""
@@ -123,7 +136,8 @@ class Problem:
         params, columns = partial_derivatives(natural, summit.x)
         return params, tuple(vectors.masked(summit.held, 0.0, row) for row in zip(*columns, strict=True))
 
-    def _report(self, summit: Summit) -> Estimate:
+    def report(self, summit: Summit) -> tuple[Estimate, Array]:
+        """The estimate, and the last point whatever the status."""
         params, jacobian = self._jacobian(summit)
         weights = summit.factor.inverse_pivots
         settled = vectors.masked(summit.unsettled, 0.0, weights)
@@ -146,10 +160,11 @@ class Problem:
             lambda known, held, fixed: known & ~(held & ~np.asarray(fixed)), known, summit.held, self.box.fixed
         )
         blank = each(lambda has: jnp.where(has, 0.0, jnp.nan), has_error)
-        return Estimate(
+        estimate = Estimate(
             params=vectors.to_array(each(lambda has, value: jnp.where(has, value, jnp.nan), known, params)),
             cov=linalg.to_array(linalg.plus_margins(cov, blank)),
             loglik=jnp.where(found | level, summit.value, jnp.nan),
             status=summit.status.astype(jnp.int32),
             iterations=summit.iterations.astype(jnp.int32),
         )
+        return estimate, vectors.to_array(params)

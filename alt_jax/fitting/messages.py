@@ -2,17 +2,24 @@
 
 import numpy as np
 
-from alt_jax.engine.driver import MOST_ITERATIONS
 from alt_jax.engine.status import Status
 from alt_jax.estimators.ml import MaximumLikelihood
+from alt_jax.estimators.search import LARGER_BUDGET
 from alt_jax.inference.fitted import Fitted
 from alt_jax.models.custom import Model
 from alt_jax.tables.table import Table
+
+LOCAL_MAXIMUM = (
+    "this is the highest interior maximum that was found. It is only local: elsewhere the likelihood rises without "
+    "limit"
+)
 
 
 def describe(fitted: Fitted, on_bound: tuple[str, ...]) -> str:
     status, labels = Status.from_code(fitted.estimate.status[0]), fitted.model.parameter_names
     values = dict(zip(labels, fitted.params[0], strict=True))
+    if status == Status.CONVERGED and is_local(fitted):
+        return LOCAL_MAXIMUM
     if status == Status.CONVERGED:
         return "an interior maximum" if fitted.is_ml else f"the {fitted.estimator.name} estimate"
     if status == Status.BOUNDARY:
@@ -23,11 +30,8 @@ def describe(fitted: Fitted, on_bound: tuple[str, ...]) -> str:
         )
     if status == Status.INVALID_DATA:
         return why_unusable(fitted, Table({}))
-    if status == Status.ITERATION_LIMIT and fitted.is_ml:
-        return (
-            f"the solver did not finish in {MOST_ITERATIONS} iterations. Try another start= or "
-            "method='trust-region', and check that the log-likelihood is smooth"
-        )
+    if status == Status.ITERATION_LIMIT and isinstance(fitted.estimator, MaximumLikelihood):
+        return _why_stalled(fitted, fitted.estimator.max_iterations)
     lost = ", ".join(label for label, value in values.items() if np.isnan(value))
     general = {
         Status.NO_MAXIMUM: "the likelihood keeps rising as a parameter runs off. Collect more data, or fix it",
@@ -36,6 +40,33 @@ def describe(fitted: Fitted, on_bound: tuple[str, ...]) -> str:
     }
     cause = fitted.estimator.explain(status, fitted.batch.one(0)) or general[status]
     return f"{cause}. There is no estimate of {lost}" if lost else cause
+
+
+def is_local(fitted: Fitted) -> bool:
+    return fitted.trail is not None and bool(fitted.trail.is_local.any())
+
+
+def cautions(fitted: Fitted) -> list[str]:
+    """Warnings about a single fit that has an estimate. A built-in model that is unbounded says so itself."""
+    return [LOCAL_MAXIMUM] if is_local(fitted) and isinstance(fitted.model, Model) else []
+
+
+def _why_stalled(fitted: Fitted, max_iterations: int | None) -> str:
+    used = int(fitted.estimate.iterations[0])
+    values = [
+        f"{label} = {value:.6g}" for label, value in zip(fitted.model.parameter_names, fitted.last[0], strict=True)
+    ]
+    where = f"Its last point, fit.last, is {', '.join(values[:6])}{', …' if len(values) > 6 else ''}"
+    if used >= (max_iterations or LARGER_BUDGET):
+        return (
+            f"the solver did not finish in {used:,} iterations, which says nothing against the data. {where}. "
+            "Go on with start=fit.last, or raise max_iterations="
+        )
+    return (
+        f"the solver stalled, and found nothing higher from other starts. {where}. Check that the log-likelihood is "
+        "smooth and finite around there: the highest point may be a kink, or the edge of a range that moves with a "
+        "parameter, and rounding may hide it"
+    )
 
 
 def why_unusable(fitted: Fitted, table: Table) -> str:

@@ -1,0 +1,108 @@
+"""Looking around the end of a climb by values alone, since derivatives there cannot tell a maximum from an
+inflection."""
+
+from collections.abc import Callable
+from typing import Any
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+from jax import Array, lax
+
+from alt_jax.engine import linalg, vectors
+from alt_jax.engine.driver import Summit
+from alt_jax.engine.objective import Box
+from alt_jax.engine.vectors import Vector, each
+
+Function = Callable[[Vector], Array]
+
+# In standard errors. A curved ridge is quadratic only close by, and a long sum is exact enough only further out.
+_PROBE = 0.01
+_LONGEST_PROBE, _SHORTEST_PROBE = 0.2, 1e-4
+_MOST_RETREATS = 80
+
+
+def _along_every_axis(summit: Summit) -> tuple[Vector, Array]:
+    """A move of one standard error along each free axis of the information, and the fall that it should bring."""
+    errors = vectors.masked(summit.held, 0.0, each(jnp.sqrt, summit.factor.inverse_pivots))
+    fall = 0.5 * vectors.total(each(lambda error: jnp.where(error > 0, 1.0, 0.0), errors))
+    return linalg.backward(summit.factor, errors), fall
+
+
+def _probed(function: Function, summit: Summit, box: Box, move: Vector, length: Array | float) -> Array:
+    ahead, behind = (each(lambda x, step, way=way: x + way * length * step, summit.x, move) for way in (1, -1))
+    return function(
+        box.clip(vectors.choose(vectors.any_of(box.outside(ahead)), behind, ahead)) if box.is_bounded else ahead
+    )
+
+
+def _as_expected(fall: Array, expected: Array) -> Array:
+    return (jnp.abs(fall - expected) <= 0.25 * expected) | (expected == 0)
+
+
+def falls_as_expected(function: Function, summit: Summit, box: Box) -> Array:
+    """Whether one value close by is as far below the summit as the information says. At an inflection or on a
+    ridge the information is rounding, so the probe goes far and meets something else."""
+    move, fall = _along_every_axis(summit)
+    return _as_expected(summit.value - _probed(function, summit, box, move, _PROBE), fall * _PROBE**2)
+
+
+def is_quadratic(function: Function, summit: Summit, box: Box) -> Array:
+    """`falls_as_expected` at any of several distances."""
+    move, fall = _along_every_axis(summit)
+
+    def probe(state: Any) -> Any:
+        length, top, _ = state
+        # The first value is at the summit itself, whose own is from just before the last step.
+        value, is_first = _probed(function, summit, box, move, length), length == 0
+        agrees = ~is_first & _as_expected(top - value, fall * length**2)
+        return jnp.where(is_first, _LONGEST_PROBE, -0.1 * length), jnp.where(is_first, value, top), agrees
+
+    def goes_on(state: Any) -> Array:
+        return ~state[2] & ((state[0] == 0) | (jnp.abs(state[0]) > _SHORTEST_PROBE))
+
+    return lax.while_loop(goes_on, probe, (jnp.zeros(()), jnp.zeros(()), jnp.asarray(False)))[2]
+
+
+def axes(summit: Summit, box: Box) -> tuple[Array, Array]:
+    """Conjugate directions, a row each, about one standard error long; and how firmly the data hold each.
+
+    That is its pivot over its diagonal entry: 1 for a parameter that is independent of those before it. A
+    coordinate on its bound has a direction of its own, into the box, and a fixed one has zeros.
+    """
+    factor = summit.factor
+    size = len(vectors.to_array(summit.x))
+    seeds = jnp.diag(jnp.sqrt(vectors.to_array(factor.inverse_pivots)))
+    if vectors.is_unrolled(summit.x):
+        free = jnp.stack([vectors.to_array(linalg.backward(factor, tuple(seed))) for seed in seeds])
+    else:
+        free = jax.vmap(lambda seed: linalg.backward(factor, (seed,))[0])(seeds)
+    held, unsettled = (
+        vectors.to_array(each(lambda x, on: jnp.broadcast_to(on, x.shape), summit.x, mask))
+        for mask in (summit.held, summit.unsettled)
+    )
+    inwards = jnp.where(np.hstack(box.fixed), 0.0, vectors.to_array(summit.stride)) * np.eye(size)
+    share = vectors.to_array(factor.pivots) / (jnp.abs(vectors.to_array(summit.diagonal)) + 1e-300)
+    firmness = jnp.where(held, 2.0, jnp.where(unsettled, jnp.minimum(share, 1.0) - 1, share))
+    return jnp.where(held[:, None], inwards, free), jnp.where(np.hstack(box.fixed), jnp.inf, firmness)
+
+
+def displaced(function: Function, x: Vector, offset: Vector, most_fall: Array, box: Box) -> Vector:
+    """`x + offset`, drawn back until the function is finite and has fallen by at most `most_fall`."""
+    offset = vectors.masked(box.fixed, 0.0, offset)
+
+    def place(share: Array) -> Vector:
+        return box.clip(each(lambda x, move: x + share * move, x, offset))
+
+    def retreat(state: Any) -> Any:
+        share, floor, tries, _ = state
+        value = function(place(share))
+        # The first try is at `x` itself, which spares compiling the function a second time.
+        is_first = tries == 0
+        floor = jnp.where(is_first, jnp.where(jnp.isfinite(value), value - most_fall, -jnp.inf), floor)
+        done = ~is_first & ((jnp.isfinite(value) & (value >= floor)) | (tries >= _MOST_RETREATS))
+        return jnp.where(done, share, jnp.where(is_first, 1.0, 0.5 * share)), floor, tries + 1, done
+
+    still = ~vectors.any_of(each(lambda move: move != 0, offset))
+    first = jnp.zeros(()), jnp.zeros(()), jnp.int32(0), still
+    return place(lax.while_loop(lambda state: ~state[3], retreat, first)[0])

@@ -1,0 +1,107 @@
+"""Choosing among the ends of several climbs on the same data."""
+
+from typing import Any
+
+import jax
+import numpy as np
+
+from alt_jax.engine.attempts import Attempt
+from alt_jax.engine.problem import Estimate
+from alt_jax.engine.status import Status, is_estimate
+
+# Two maxima are one if they are this close, in standard errors.
+_SAME_PLACE = 0.01
+
+
+def tolerance(value: np.ndarray) -> np.ndarray:
+    """Log-likelihoods closer than this are equal. A climb towards a supremum stops about so far short."""
+    return 1e-8 + 1e-12 * np.abs(np.nan_to_num(value, posinf=0.0, neginf=0.0))
+
+
+class Candidates:
+    """The attempts on some data sets. Each array has an axis of attempts, and then one of data sets."""
+
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self._rows: list[Attempt] = []
+
+    def add(self, sets: np.ndarray, found: Attempt) -> None:
+        """One attempt on each of `sets`."""
+
+        def widened(part: np.ndarray) -> np.ndarray:
+            whole = np.full((self.size, *part.shape[1:]), np.nan if part.dtype.kind == "f" else 0, part.dtype)
+            whole[sets] = part
+            return whole
+
+        row = jax.tree.map(widened, found)
+        row.estimate.status[~np.isfinite(row.value)] = Status.INVALID_DATA.code
+        self._rows.append(row)
+
+    @property
+    def all(self) -> Attempt:
+        if len(self._rows) > 1 or self._rows[0].value.ndim == 1:
+            rows = [row if row.value.ndim > 1 else jax.tree.map(lambda part: part[None], row) for row in self._rows]
+            self._rows = [jax.tree.map(lambda *parts: np.concatenate(parts), *rows)]
+        return self._rows[0]
+
+    @property
+    def is_unbounded(self) -> np.ndarray:
+        found = self.all
+        escaped = found.runs_off & (found.estimate.status == Status.NO_MAXIMUM.code)
+        return np.any(found.model_is_unbounded | escaped, axis=0)
+
+    def best(self) -> Attempt:
+        """The highest end, or the highest maximum of a likelihood that is unbounded.
+
+        Among equals, a confirmed maximum comes first, then a level end, an unconfirmed maximum, and a stall.
+        """
+        found = self.all
+        status = found.estimate.status
+        value = np.where(status == Status.INVALID_DATA.code, -np.inf, found.value)
+        only_maxima = self.is_unbounded & found.is_maximum.any(axis=0)
+        value = np.where(only_maxima & ~found.is_maximum, -np.inf, value)
+        top = value.max(axis=0)
+        ranks = [found.is_maximum, _is_level(found.estimate), is_estimate(status), status == Status.NO_MAXIMUM.code]
+        rank = np.where(value >= top - tolerance(top), np.select(ranks, [5, 4, 3, 2], 1), 0)
+        # Climbs into one singularity end at any height, and some of them stall on the way.
+        rank = np.where((status == Status.NO_MAXIMUM.code) & found.runs_off & ~only_maxima, np.maximum(rank, 2), rank)
+        return self._picked(found, rank.argmax(axis=0))
+
+    def _picked(self, found: Any, rows: np.ndarray) -> Any:
+        return jax.tree.map(lambda part: part[rows, np.arange(self.size)], found)
+
+    def verdict(self) -> tuple[Estimate, np.ndarray, np.ndarray]:
+        """The estimate, the last point, and whether a higher likelihood was met away from any maximum."""
+        found, best = self.all, self.best()
+        estimate: Any = best.estimate
+        params, cov, status = estimate.params, estimate.cov, estimate.status
+        # Without a maximum, a parameter is determined only if every climb that got as high agrees on it.
+        equal = np.abs(found.value - best.value) <= 100 * tolerance(best.value)
+        differs = np.abs(found.last - best.last) > 10 * _SAME_PLACE * _errors(cov) + 1e-9 * np.abs(best.last)
+        lost = _is_level(best.estimate)[:, None] & np.any(equal[..., None] & differs, axis=0)
+        cov = np.where(lost[:, None] | lost[:, :, None], np.nan, cov)
+        is_local = is_estimate(status) & np.any(found.value > best.value + 100 * tolerance(best.value), axis=0)
+        return estimate._replace(params=np.where(lost, np.nan, params), cov=cov), best.last, is_local
+
+    def maxima(self) -> Estimate:
+        """The distinct maxima, highest first along a second axis. The rest of it has the status `invalid_data`."""
+        found, best = self.all, self.best()
+        is_best = np.all(found.last == best.last, axis=-1) & is_estimate(found.estimate.status)
+        left, rows, kept = found.is_maximum | is_best, list[np.ndarray](), []
+        while not rows or left.any():
+            rows.append(np.where(left, np.where(is_best, np.inf, found.value), -np.inf).argmax(axis=0))
+            kept.append(left.any(axis=0))
+            one = self._picked(found.estimate, rows[-1])
+            near = np.abs(found.last - one.params) <= _SAME_PLACE * _errors(one.cov) + 1e-9 * np.abs(one.params)
+            left &= ~near.all(axis=-1) & (np.arange(len(left))[:, None] != rows[-1])
+        listed = Estimate(*(np.swapaxes(part, 0, 1) for part in self._picked(found.estimate, np.array(rows))))
+        return listed._replace(status=np.where(np.array(kept).T, listed.status, Status.INVALID_DATA.code))  # type: ignore[arg-type]
+
+
+def _errors(cov: Any) -> np.ndarray:
+    return np.sqrt(np.abs(np.nan_to_num(np.diagonal(cov, axis1=-2, axis2=-1))))
+
+
+def _is_level(estimate: Estimate) -> np.ndarray:
+    """Whether the climb ended on a supremum or a ridge."""
+    return np.isfinite(estimate.loglik) & ~is_estimate(estimate.status)
