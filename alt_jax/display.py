@@ -15,6 +15,8 @@ class Sheet(NamedTuple):
     header: Sequence[str]
     rows: Sequence[Sequence[Any]]
     notes: Sequence[str] = ()
+    preface: Sequence[str] = ()
+    """Lines between the title and the table."""
 
 
 def cell_text(value: Any) -> str:
@@ -44,7 +46,7 @@ def as_text(sheet: Sheet) -> str:
         ).rstrip()
         for line in lines
     ]
-    return "\n".join([cell_text(sheet.title), *table, *map(cell_text, sheet.notes)])
+    return "\n".join([cell_text(sheet.title), *map(cell_text, sheet.preface), *table, *map(cell_text, sheet.notes)])
 
 
 def as_html(sheet: Sheet) -> str:
@@ -53,7 +55,8 @@ def as_html(sheet: Sheet) -> str:
 
     rows = "".join(f"<tr>{tagged('td', row)}</tr>" for row in sheet.rows)
     table = f"<table><thead><tr>{tagged('th', sheet.header)}</tr></thead><tbody>{rows}</tbody></table>"
-    return f"<div><p>{tagged('strong', [sheet.title])}</p>{table}{tagged('p', sheet.notes)}</div>"
+    head = f"<p>{tagged('strong', [sheet.title])}</p>{tagged('p', sheet.preface)}"
+    return f"<div>{head}{table}{tagged('p', sheet.notes)}</div>"
 
 
 class Printable(ABC):

@@ -9,13 +9,13 @@ from alt_jax import estimators
 from alt_jax.cli import fit_output
 from alt_jax.cli.outcome import Exit
 from alt_jax.display import cell_text
-from alt_jax.fitting.intake import group_rows
+from alt_jax.fitting.intake import group_rows, model_and_table
 from alt_jax.fitting.single import fit
 from alt_jax.inference import intervals
 from alt_jax.models.base import LifeModel
 from alt_jax.models.sampling import whole_number
 from alt_jax.report.summary import Group, Request, Summary, collecting, settings_text, summarise
-from alt_jax.tables.files import read_table
+from alt_jax.tables.reader import read_table
 from alt_jax.tables.table import Table
 
 
@@ -37,6 +37,7 @@ def run(
     about_file: list[str] = []
     with collecting(about_file):
         table = read_table(source.path, columns=source.roles, sheet=source.sheet)
+        table = model_and_table(model, table, source.by)[1]
     _tell("warning", about_file)
 
     def summary_of(rows: Table, labels: dict[str, str]) -> Summary:

@@ -6,9 +6,9 @@ from collections.abc import Iterable
 import numpy as np
 
 from alt_jax import catalogue
+from alt_jax.files.grid import plain
 from alt_jax.models.base import LifeModel
 from alt_jax.models.stress import RELATIONS
-from alt_jax.tables.grid import plain
 
 
 def _once_each(option: str, pairs: Iterable[tuple[str, str]]) -> dict[str, str]:

@@ -8,17 +8,20 @@ from typing import Any
 import numpy as np
 
 from alt_jax.display import Printable
+from alt_jax.engine import user_code
 from alt_jax.engine.problem import Estimate
 from alt_jax.errors import FitWarning, warn
 from alt_jax.fitting.interval_results import Interval, Prediction, as_interval, expand_requests
-from alt_jax.inference import intervals, predictions
+from alt_jax.fitting.reading import Origin, Reading, failures_and_survivors, total_by_data_set
+from alt_jax.inference import intervals, modified_root, predictions, sandwich, zero_failures
 from alt_jax.inference.bootstrap import DEFAULT_REPLICATES, Resampling, warn_of_loss
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.intervals import Ends
+from alt_jax.inference.levels import check_side
 from alt_jax.inference.profile import End
 from alt_jax.inference.ratio_tests import free_parameters
 from alt_jax.inference.requests import parse_target
-from alt_jax.models.base import BaseModel
+from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.models.sampling import checked_design, whole_number
 from alt_jax.runtime.frozen import FrozenDict, read_only
 from alt_jax.runtime.precision import in_float64
@@ -29,10 +32,12 @@ Parts = list[tuple[np.ndarray, Fitted]]
 
 class Estimates(Printable):
     _parts: Parts
+    _origin: Origin
     _is_single: bool
 
-    def __init__(self, parts: Parts) -> None:
+    def __init__(self, parts: Parts, origin: Origin | None = None) -> None:
         self.__dict__["_parts"] = parts
+        self.__dict__["_origin"] = origin or Origin.plain([fitted.batch for _, fitted in parts])
 
     def __setattr__(self, name: str, value: Any) -> None:
         raise AttributeError(f"a result is immutable: cannot set {name!r}")
@@ -62,10 +67,15 @@ class Estimates(Printable):
         return read_only(values)[0] if self._is_single else read_only(values)
 
     def _by_name(self, flat: Any) -> FrozenDict[Any]:
-        return FrozenDict({name: self._shown(values) for name, values in self.model.layout.unflatten(flat).items()})
+        return FrozenDict({name: self._shown(values) for name, values in self._model.layout.unflatten(flat).items()})
 
     @property
     def model(self) -> BaseModel:
+        return user_code.as_given(self._model)
+
+    @property
+    def _model(self) -> BaseModel:
+        """With a user's functions as they were when it was fitted."""
         return self._parts[0][1].model
 
     @property
@@ -79,11 +89,16 @@ class Estimates(Printable):
     @property
     def parameter_names(self) -> tuple[str, ...]:
         """The order of the rows and columns of `cov`."""
-        return self.model.parameter_names
+        return self._model.parameter_names
 
     @cached_property
     def params(self) -> FrozenDict[Any]:
         return self._by_name(self._estimate.params)
+
+    @cached_property
+    def last(self) -> FrozenDict[Any]:
+        """The solver's final point whatever the status, ready for `start=`."""
+        return self._by_name(self._in_order([fitted.last for _, fitted in self._parts]))
 
     @cached_property
     def se(self) -> FrozenDict[Any]:
@@ -114,12 +129,26 @@ class Estimates(Printable):
     @property
     def units(self) -> Any:
         """The number of units tested: rows, each weighted by its `count`."""
-        batches = (fitted.batch for _, fitted in self._parts)
-        counts = [
-            np.broadcast_to(b.columns["count"].sum(axis=-1) if "count" in b.columns else b.rows, b.size)
+        model, batches = self._model, [fitted.batch for _, fitted in self._parts]
+        rows = [
+            model.units_by_row(b.columns) if isinstance(model, LifeModel) else b.columns.get("count", 1.0)
             for b in batches
         ]
-        return self._shown(self._in_order(counts).astype(float))
+        return self._shown(self._in_order(list(map(total_by_data_set, rows, batches))).astype(float))
+
+    @cached_property
+    def read(self) -> Reading:
+        """What was made of the table: its rows, units, failures and survivors, and each column's role."""
+        origin, failures, survivors = self._origin, None, None
+        if isinstance(model := self._model, LifeModel):
+            counts = np.hstack([failures_and_survivors(model, fitted.batch) for _, fitted in self._parts])
+            failures, survivors = map(_whole_total, counts)
+        rows, units = _whole_total(origin.rows), _whole_total(self.units)
+        return Reading(rows, units, failures, survivors, origin.columns, origin.unused, origin.table.notes)
+
+    @cached_property
+    def _has_exact_bound(self) -> np.ndarray:
+        return self._in_order([zero_failures.applies(fitted) for _, fitted in self._parts])
 
     def _criterion(self, penalty: Any) -> Any:
         return np.where(self.ok, penalty * free_parameters(self._parts[0][1].estimator) - 2 * self.loglik, np.nan)[()]
@@ -134,8 +163,21 @@ class Estimates(Printable):
         with np.errstate(divide="ignore", invalid="ignore"):
             return self._criterion(np.log(self.units))
 
+    def _robust_parts(self, cluster: Any) -> Parts:
+        def codes(part: int, fitted: Fitted) -> Any:
+            return (
+                None
+                if cluster is None
+                else sandwich.cluster_codes(self._origin.labels(cluster, part), fitted.batch.rows)
+            )
+
+        return [
+            (positions, sandwich.robust(fitted, codes(part, fitted)))
+            for part, (positions, fitted) in enumerate(self._parts)
+        ]
+
     def _resampling(self, replicates: int, seed: int, design: Any, positions: np.ndarray) -> Resampling:
-        plan = None if design is None else checked_design(self.model, design)
+        plan = None if design is None else checked_design(self._model, design)
         return Resampling(whole_number(replicates, "replicates", 2), whole_number(seed, "seed", 0), plan, positions)
 
     @in_float64
@@ -145,36 +187,52 @@ class Estimates(Printable):
         method: str | None = None,
         level: float = 0.95,
         *,
+        side: str | None = None,
         scale: Any = None,
         replicates: int = DEFAULT_REPLICATES,
         seed: int = 0,
         design: Any = None,
     ) -> Interval:
-        """A two-sided interval for a parameter, or for a function of the parameter dict written in JAX.
+        """An interval for a parameter, or for a function of the parameter dict written in JAX.
 
-        `method` is "profile" (the default for maximum likelihood), "wald", "bootstrap" or "calibrated".
+        `method` is "profile" (the default for maximum likelihood), "wald", "bootstrap", "calibrated" or "rstar".
+        `side` is "lower" or "upper" for a one-sided bound at `level`; the other end is then open. If nothing failed
+        and only the scale of life is unknown, the default is the exact bound.
         `scale` is for "wald": "log", "logit", a power or a function. The last three arguments are for the
-        two methods that simulate; without `design`, the test's own is inferred from the data.
+        methods that simulate; without `design`, the test's own is inferred from the data.
         """
-        parsed = parse_target(self.model, target)
-        method = intervals.choose_method(self._parts[0][1], method)
+        parsed = parse_target(self._model, target)
+        check_side(side)
+        # A function of the user's need not be monotone in the scale of life.
+        is_exact = self._has_exact_bound & (method in (None, zero_failures.METHOD) and not callable(target))
+        if method == zero_failures.METHOD and not is_exact.all():
+            raise ValueError(
+                "the exact bound is for a parameter or a prediction from a test in which nothing failed, with every "
+                "parameter but the intercept fixed"
+            )
+        method = zero_failures.METHOD if is_exact.all() else intervals.choose_method(self._parts[0][1], method)
         if isinstance(scale, Mapping):
             scale = scale.get(parsed.label)
-        pieces = [
-            intervals.interval_ends(
-                fitted, parsed, method, level, scale, self._resampling(replicates, seed, design, positions)
-            )
-            for positions, fitted in self._parts
-        ]
+        pieces = []
+        for positions, fitted in self._parts:
+            resampling, piece = self._resampling(replicates, seed, design, positions), None
+            if not is_exact[positions].all():
+                piece = intervals.interval_ends(fitted, parsed, method, level, scale, resampling, side)
+            if piece is None or is_exact[positions].any():
+                piece = zero_failures.with_exact_ends(piece, fitted, parsed, level, side)
+            pieces.append(piece)
         ends = Ends(*(self._in_order(list(field)) for field in zip(*pieces, strict=True)))
         warn_of_loss(float(np.mean(np.nan_to_num(ends.lost))), parsed.label, method)
+        if method == "rstar":
+            failed = (ends.lower_status == End.FAILED) | (ends.upper_status == End.FAILED)
+            modified_root.warn_of_missing(self._estimate.status, parsed.label, failed)
         if self._is_single and self.ok:
             cautions = predictions.cautions(parsed, self.params)
             for message in cautions:
                 warn(message, FitWarning)
             if not cautions or np.isfinite(ends.estimate[0]):
                 _warn_of(parsed.label, method, ends)
-        return as_interval(parsed.label, method, float(level), ends, single=self._is_single)
+        return as_interval(parsed.label, method, float(level), ends, side, single=self._is_single)
 
     @in_float64
     def predict(
@@ -188,24 +246,29 @@ class Estimates(Printable):
         versus: Mapping[str, Any] | None = None,
         method: str | None = None,
         level: float = 0.95,
+        side: str | None = None,
         **options: Any,
     ) -> Prediction:
         """A life quantity at the stresses `at`, with its interval.
 
-        `quantity` is "mean", "median", "quantile" (with `p`), "B10" and the like, "reliability" or "hazard"
+        `quantity` is "mean", "median", "scale", "quantile" (with `p`), "B10" and the like, "reliability" or "hazard"
         (with `time`), or "acceleration": how many times longer life is at `at` than at `versus`. The stresses,
         `p` and `time` may be lists. For pairs, `of` is "x", "y", "series" or "parallel"; by default, all four.
         Other options are those of `interval`.
         """
-        model = predictions.require_life_model(self.model)
+        model = predictions.require_life_model(self._model)
         every_life = model.is_paired and quantity != "acceleration"
         lives = [of] if of is not None else model.lives if every_life else model.lives[:1]
         requests, single = expand_requests(lives, at, p, time)
         parsed = [predictions.prediction(model, quantity, versus=versus, **request) for request in requests]
         described = (FrozenDict({"of": request.pop("of"), **request.pop("at"), **request}) for request in requests)
-        return Prediction(
-            tuple(self.interval(target, method, level, **options) for target in parsed), tuple(described), single
-        )
+        found = tuple(self.interval(target, method, level, side=side, **options) for target in parsed)
+        return Prediction(found, tuple(described), single)
+
+
+def _whole_total(counts: Any) -> int:
+    """A data set with an unusable count adds nothing."""
+    return round(float(np.sum(counts, where=np.isfinite(counts))))
 
 
 def _warn_of(label: str, method: str, ends: Ends) -> None:
@@ -213,6 +276,8 @@ def _warn_of(label: str, method: str, ends: Ends) -> None:
         return
     if not np.isfinite(ends.estimate[0]):
         warn(f"{label} is {ends.estimate[0]} at the estimate, so it has no interval", FitWarning)
+    elif method == "rstar":
+        return
     elif method == "wald":
         warn(f"{label} has no standard error, as on a bound, and so no Wald interval. Use method='profile'", FitWarning)
     else:

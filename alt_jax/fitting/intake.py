@@ -6,17 +6,23 @@ from typing import Any
 import numpy as np
 
 from alt_jax.errors import DataError, DataWarning, warn
+from alt_jax.fitting.reading import Picks
 from alt_jax.models.base import BaseModel, LifeModel, require_model
+from alt_jax.tables import layouts
+from alt_jax.tables.accounting import account
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.rules import Columns, enforce
 from alt_jax.tables.table import Table, as_table
 
 
-def model_and_table(model: BaseModel, data: Any) -> tuple[BaseModel, Table]:
-    """The model with whatever it takes from the table, such as a factor's levels."""
-    require_model(model)
-    table = as_table(data)
-    return (model.for_table(table) if hasattr(model, "for_table") else model), table
+def model_and_table(model: BaseModel, data: Any, by: Sequence[str] = ()) -> tuple[BaseModel, Table]:
+    """The table with its roles settled, and the model with what it takes from that, such as a factor's levels."""
+    model, table = require_model(model), as_table(data)
+    if isinstance(model, LifeModel):
+        table = account(table, paired=model.is_paired, claimed=model.columns_read, by=by)
+    elif table.options.layout is not None:
+        table = layouts.expand(table, list(map(table.require, by)))
+    return model.bound_to(table), table
 
 
 def _selected(model: BaseModel, table: Table) -> dict[str, np.ndarray]:
@@ -51,19 +57,19 @@ def _caution(model: BaseModel, columns: Columns) -> None:
         warn(message, DataWarning)
 
 
-def one_data_set(model: BaseModel, table: Table) -> Batch:
+def one_data_set(model: BaseModel, table: Table) -> tuple[Batch, Picks]:
     """Raises for the first bad value. The columns are copied, so that a result never changes afterwards."""
     columns = _selected(model, table)
     if not isinstance(model, LifeModel):
-        return Batch({name: column.copy() for name, column in columns.items()}, {}, 1)
+        return Batch({name: column.copy() for name, column in columns.items()}, {}, 1), None
     columns = _as_rows(columns)
     enforce(model.rules(columns), columns, table)
     present = columns.get("count", np.ones(1)) > 0
     if not present.any():
-        raise DataError("column 'count' is zero in every row, so there are no units")
+        raise DataError("there are no units: every row has a 'count' of zero, or is a survivor of age 0")
     columns = {name: column.copy() if present.all() else column[present] for name, column in columns.items()}
     _caution(model, columns)
-    return Batch(columns, {}, 1)
+    return Batch(columns, {}, 1), None if present.all() else np.flatnonzero(present)
 
 
 def stacked_data_sets(model: BaseModel, table: Table) -> Batch:
@@ -114,7 +120,7 @@ def group_rows(table: Table, by: Sequence[str]) -> tuple[dict[str, np.ndarray], 
 
 def grouped_data_sets(
     model: BaseModel, table: Table, groups: list[np.ndarray], *, together: bool
-) -> list[tuple[np.ndarray, Batch]]:
+) -> list[tuple[np.ndarray, Batch, Picks]]:
     """Batches, each with the positions of its groups. Without `together`, each group is a batch of its own."""
     columns = _selected(model, table)
     if isinstance(model, LifeModel):
@@ -124,12 +130,16 @@ def grouped_data_sets(
     columns = {name: column for name, column in columns.items() if column.ndim}
     if not together:
         return [
-            (np.array([position]), Batch(scalars | {name: column[rows] for name, column in columns.items()}, {}, 1))
+            (
+                np.array([position]),
+                Batch(scalars | {name: column[rows] for name, column in columns.items()}, {}, 1),
+                rows,
+            )
             for position, rows in enumerate(groups)
         ]
     sizes, rows = np.array(list(map(len, groups))), np.concatenate(groups)
     starts, lengths = (np.cumsum(sizes) - sizes, _batch_lengths(sizes) if isinstance(model, LifeModel) else sizes)
-    batches = []
+    batches: list[tuple[np.ndarray, Batch, Picks]] = []
     for length in np.unique(lengths):
         members = np.flatnonzero(lengths == length)
         real = np.arange(length) < sizes[members, None]
@@ -137,7 +147,7 @@ def grouped_data_sets(
         each = {name: column[picks] for name, column in columns.items()}
         if not real.all():
             each["count"] = np.where(real, each.get("count", 1.0), 0.0)
-        batches.append((members, Batch(scalars, each, len(members))))
+        batches.append((members, Batch(scalars, each, len(members)), picks))
     return batches
 
 

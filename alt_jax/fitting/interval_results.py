@@ -33,6 +33,7 @@ class Interval(Printable):
     upper: Any
     lower_status: Any
     upper_status: Any
+    side: str | None = None
 
     def __iter__(self) -> Iterator[Any]:
         return iter((self.lower, self.upper))
@@ -46,18 +47,26 @@ class Interval(Printable):
         return _sheet_of(self, self.to_frame())
 
 
-def as_interval(label: str, method: str, level: float, ends: Ends, *, single: bool) -> Interval:
+def as_interval(
+    label: str, method: str, level: float, ends: Ends, side: str | None = None, *, single: bool
+) -> Interval:
     if single:
         fields = [field[0] for field in ends[:4]] + [End(field[0]) for field in ends[4:6]]
-        return Interval(label, method, level, *fields)
-    return Interval(label, method, level, *map(read_only, ends[:6]))
+    else:
+        fields = list(map(read_only, ends[:6]))
+    return Interval(label, method, level, side=side, **dict(zip(_FIELDS, fields, strict=True)))
 
 
 def _sheet_of(first: Interval, frame: "pd.DataFrame") -> Sheet:
-    if all((frame[name] == End.FOUND).all() for name in _FIELDS[4:]):
-        frame = frame.drop(columns=list(_FIELDS[4:]))
+    if first.side:
+        other = "upper" if first.side == "lower" else "lower"
+        frame = frame.drop(columns=[other, f"{other}_status"])
+    statuses = [name for name in _FIELDS[4:] if name in frame]
+    if all((frame[name] == End.FOUND).all() for name in statuses):
+        frame = frame.drop(columns=statuses)
+    kind = f"{first.side} bound" if first.side else "interval"
     return Sheet(
-        f"{100 * first.level:g}% {first.method} interval", list(frame.columns), list(frame.itertuples(index=False))
+        f"{100 * first.level:g}% {first.method} {kind}", list(frame.columns), list(frame.itertuples(index=False))
     )
 
 

@@ -2,6 +2,7 @@
 
 import operator
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -14,11 +15,17 @@ from alt_jax.engine.problem import Estimate
 from alt_jax.engine.status import Status, count_statuses, status_names
 from alt_jax.errors import DataError
 from alt_jax.estimators.base import Estimator
+from alt_jax.estimators import ml
 from alt_jax.fitting import intake
 from alt_jax.fitting.estimates import Estimates, Parts
+from alt_jax.fitting.reading import Origin
 from alt_jax.fitting.single import Fit
+from alt_jax.inference import sandwich
+from alt_jax.inference.bootstrap import DEFAULT_REPLICATES
 from alt_jax.inference.fitted import Fitted
 from alt_jax.models.base import BaseModel, LifeModel
+from alt_jax.performance import of_fits
+from alt_jax.performance.results import Performance
 from alt_jax.runtime.frozen import FrozenDict, read_only
 from alt_jax.runtime.precision import in_float64
 from alt_jax.tables.batch import Batch
@@ -38,12 +45,12 @@ class Fits(Estimates):
     groups: FrozenDict[np.ndarray]
     """Under `by=`, each data set's labels."""
 
-    def __init__(self, parts: Parts, groups: dict[str, np.ndarray]) -> None:
-        super().__init__(parts)
+    def __init__(self, parts: Parts, groups: dict[str, np.ndarray], origin: Origin | None = None) -> None:
+        super().__init__(parts, origin)
         self.__dict__["groups"] = FrozenDict({name: read_only(labels) for name, labels in groups.items()})
 
     def _arguments(self) -> tuple[Any, ...]:
-        return self._parts, dict(self.groups)
+        return self._parts, dict(self.groups), self._origin
 
     @cached_property
     def status(self) -> np.ndarray:
@@ -63,23 +70,88 @@ class Fits(Estimates):
         ]
         return FrozenDict({name: read_only(self._in_order([part[name] for part in found])) for name in names})
 
+    @cached_property
+    def maxima(self) -> tuple[tuple[Fit, ...], ...]:
+        """Each data set's `Fit.maxima`."""
+        return tuple(fit.maxima for fit in self)
+
+    @cached_property
+    def _places(self) -> np.ndarray:
+        """Each data set's part, and its position there."""
+        sizes = [len(positions) for positions, _ in self._parts]
+        return self._in_order([np.column_stack([np.full(n, part), np.arange(n)]) for part, n in enumerate(sizes)])
+
+    @property
+    def _checks(self) -> dict[str, np.ndarray]:
+        """The details that are true or false, such as `delta_in_range`."""
+        return {name: values for name, values in self.details.items() if values.dtype == bool and values.ndim == 1}
+
     def __len__(self) -> int:
         return len(self._estimate.status)
 
     def __getitem__(self, index: int) -> Fit:
         position = range(len(self))[operator.index(index)]
-        positions, fitted = next(part for part in self._parts if position in part[0])
-        one = fitted.take(np.flatnonzero(positions == position))
+        part, place = self._places[position]
+        one = self._parts[part][1].take(np.array([place]))
         columns = one.batch.one(0)
+        kept: Any = slice(None)
         if isinstance(self.model, LifeModel) and np.any(columns.get("count", 0) > 0):
-            columns = {name: column[columns["count"] != 0] for name, column in columns.items()}
-        return Fit(Fitted(one.estimator, Batch(columns, {}, 1), one.estimate, one.details))
+            kept = columns["count"] != 0
+            columns = {name: column[kept] for name, column in columns.items()}
+        return Fit(replace(one, batch=Batch(columns, {}, 1)), self._origin.one(position, part, place, kept))
 
     def __iter__(self) -> Iterator[Fit]:
         return (self[index] for index in range(len(self)))
 
+    @in_float64
+    def scores(self) -> np.ndarray:
+        """The gradient of each row's term of the log-likelihood, with shape (data sets, rows, parameters)."""
+        if self.groups:
+            raise ValueError("groups differ in their rows; use fits[i].scores()")
+        return self._shown(sandwich.row_scores(self._parts[0][1]))
+
+    @in_float64
+    def robust(self, cluster: Any = None) -> "Fits":
+        """The same fits, with the sandwich's `cov`, `se` and Wald intervals. `cluster` is as in `Fit.robust`."""
+        self._parts[0][1].require_ml("a sandwich")
+        return Fits(self._robust_parts(cluster), dict(self.groups), self._origin)
+
+    def performance(
+        self,
+        truth: Params,
+        *,
+        targets: Any = None,
+        intervals: Sequence[str] = ("wald",),
+        level: float = 0.95,
+        side: str | None = None,
+        null: Params | None = None,
+        resamples: int = DEFAULT_REPLICATES,
+        seed: int = 0,
+        design: Any = None,
+    ) -> Performance:
+        """Bias, spread and coverage of these fits, as a study measures them.
+
+        `truth` gives each parameter's true value, or each target's by its label. `design` is as in `interval`, and
+        the other arguments are those of `study`.
+        """
+        return of_fits.measure(
+            self._parts,
+            truth,
+            targets=targets,
+            intervals=intervals,
+            level=level,
+            side=side,
+            null=null,
+            resamples=resamples,
+            seed=seed,
+            design=design,
+        )
+
     def to_frame(self) -> "pd.DataFrame":
-        """A row a data set: any group labels, each parameter, `se_<parameter>`, loglik, status and iterations."""
+        """A row a data set: any group labels, each parameter, `se_<parameter>`, loglik, status and iterations.
+
+        An estimator's own checks follow, such as `delta_in_range`.
+        """
         import pandas as pd
 
         names = [*self.groups, *self.parameter_names, *(f"se_{name}" for name in self.parameter_names)]
@@ -90,9 +162,11 @@ class Fits(Estimates):
             self.loglik,
             self.status,
             self.iterations,
+            *self._checks.values(),
         ]
+        names += ["loglik", "status", "iterations", *self._checks]
         # Built by position, so that a group column called like a parameter is not lost.
-        return pd.DataFrame(dict(enumerate(columns))).set_axis([*names, "loglik", "status", "iterations"], axis=1)
+        return pd.DataFrame(dict(enumerate(columns))).set_axis(names, axis=1)
 
     def _sheet(self) -> Sheet:
         counts = ", ".join(f"{count:,} {status}" for status, count in self.statuses.items() if count)
@@ -101,11 +175,17 @@ class Fits(Estimates):
         columns = [*labels.values(), *self._estimate.params.T, self.loglik, self.status]
         rows = list(zip(*(column[:shown] for column in columns), strict=True))
         notes = [f"… and {len(self) - shown:,} more; see to_frame()"] if len(self) > shown else []
+        notes += [
+            f"{name} is false for {false:,} of the estimates; see to_frame()"
+            for name, holds in self._checks.items()
+            if (false := np.count_nonzero(self.ok & ~holds))
+        ]
         return Sheet(
             f"{self.model.name}, {len(self):,} data sets: {counts}",
             [*labels, *self.parameter_names, "loglik", "status"],
             rows,
             notes,
+            self.read.lines(),
         )
 
 
@@ -116,30 +196,41 @@ def fit_many(
     *,
     by: str | Sequence[str] | None = None,
     method: Any = "newton",
-    estimator: str = "ml",
+    estimator: Any = "ml",
     start: Params | None = None,
     fixed: Params | None = None,
+    starts: int | Sequence[Params] | None = None,
+    max_iterations: int | None = None,
+    design: Any = None,
 ) -> Fits:
     """Fit many data sets at once. One that is unusable gets `invalid_data` and disturbs no other.
 
     `data` has columns of shape (data sets, rows), and a 1-D column is shared by all. Or it is a long table,
     split by the labels in the column or columns `by`. The other arguments are those of `fit`.
     """
-    model, table = intake.model_and_table(model, data)
-    chosen = estimators.choose(model, estimator, method, start, fixed)
+    names = [] if by is None else [by] if isinstance(by, str) else list(by)
+    model, table = intake.model_and_table(model, data, names)
+    start, own = ml.split_start(model, start)
+    chosen = estimators.choose(model, estimator, method, start, fixed, design=design)
+    chosen = ml.with_search(chosen, starts, max_iterations)
     if by is None:
         batch = intake.stacked_data_sets(model, table)
-        return Fits([(np.arange(batch.size), Fitted.of(chosen, batch))], {})
-    labels, groups = intake.group_rows(table, [by] if isinstance(by, str) else list(by))
+        origin = Origin.of(model, table, batch)
+        positions = np.arange(batch.size)
+        return Fits([(positions, Fitted.of(chosen, batch, ml.start_of_part(own, positions, batch.size)))], {}, origin)
+    labels, groups = intake.group_rows(table, names)
     # A paper's estimator is built around one design, and groups need not share theirs.
-    batches = intake.grouped_data_sets(model, table, groups, together=estimator == "ml")
-    fit_one = Fitted.of if estimator == "ml" else _fitted_or_invalid
-    return Fits([(positions, fit_one(chosen, batch)) for positions, batch in batches], labels)
+    pooled = estimator == "ml" or chosen.pools_groups
+    batches = intake.grouped_data_sets(model, model.in_groups(table, groups), groups, together=pooled)
+    fit_one: Any = Fitted.of if pooled else _fitted_or_invalid
+    origin = Origin.of(model, table, batches[0][1], [picks for *_, picks in batches], groups, names)
+    parts = [(sets, fit_one(chosen, batch, ml.start_of_part(own, sets, len(groups)))) for sets, batch, _ in batches]
+    return Fits(parts, labels, origin)
 
 
-def _fitted_or_invalid(estimator: Estimator, batch: Batch) -> Fitted:
+def _fitted_or_invalid(estimator: Estimator, batch: Batch, start: Any) -> Fitted:
     try:
-        return Fitted.of(estimator, batch)
+        return Fitted.of(estimator, batch, start)
     except DataError:
         size = estimator.model.layout.size
         blanks = (np.full((1, *shape), np.nan) for shape in ((size,), (size, size), ()))

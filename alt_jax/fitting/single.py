@@ -1,5 +1,6 @@
 """`fit`: one data set."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -10,10 +11,12 @@ from alt_jax.display import Sheet
 from alt_jax.engine.layout import Params
 from alt_jax.engine.status import Status
 from alt_jax.errors import DataError, FitWarning, warn
+from alt_jax.estimators import ml
 from alt_jax.fitting import intake, messages
 from alt_jax.fitting.estimates import Estimates
+from alt_jax.fitting.reading import Origin
 from alt_jax.fitting.resample_results import Bootstrap
-from alt_jax.inference import bootstrap, curvature, curves, information, level_tests, posterior
+from alt_jax.inference import bootstrap, curvature, curves, information, level_tests, posterior, sandwich, zero_failures
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.ratio_tests import RatioTest
 from alt_jax.inference.requests import parse_target
@@ -31,11 +34,11 @@ class Fit(Estimates):
 
     _is_single = True
 
-    def __init__(self, fitted: Fitted) -> None:
-        super().__init__([(np.zeros(1, int), fitted)])
+    def __init__(self, fitted: Fitted, origin: Origin | None = None) -> None:
+        super().__init__([(np.zeros(1, int), fitted)], origin)
 
     def _arguments(self) -> tuple[Any, ...]:
-        return (self._fitted,)
+        return self._fitted, self._origin
 
     @property
     def _fitted(self) -> Fitted:
@@ -48,7 +51,7 @@ class Fit(Estimates):
     @property
     def on_bound(self) -> tuple[str, ...]:
         """The parameters that were estimated exactly on an edge of their range."""
-        layout, values = self.model.layout, self._fitted.params[0]
+        layout, values = self._model.layout, self._fitted.params[0]
         lower, upper = layout.per_entry(lambda _, domain: (domain.lower, domain.upper)).T
         resting = ((values == lower) | (values == upper)) & ~layout.per_entry(lambda name, _: name in self.fixed)
         return tuple(label for label, rests in zip(layout.labels, resting, strict=True) if rests)
@@ -57,17 +60,39 @@ class Fit(Estimates):
     @in_float64
     def message(self) -> str:
         """The status in words, with the cause and the remedy if there is no estimate."""
-        return messages.describe(self._fitted, self.on_bound)
+        if self._has_exact_bound[0]:
+            return "no unit failed, so life has no estimate and no upper limit. Its lower bound is exact"
+        described = messages.describe(self._fitted, self.on_bound)
+        return f"{described}. {self._remark}" if self._remark else described + self._way_to_a_bound()
+
+    @cached_property
+    def _remark(self) -> str | None:
+        return self._model.remark(self.params, self._fitted.batch.one(0)) if self.ok else None
+
+    def _way_to_a_bound(self) -> str:
+        if self.status != Status.NO_MAXIMUM or self.read.failures != 0:
+            return ""
+        unknown = [name for name in self._model.domains if name not in ("intercept", *self.fixed)]
+        if not zero_failures.can_bound(self._model, [*unknown, *self.fixed]) or not unknown:
+            return ""
+        familiar = {parameter: name for name, parameter in self._model.reciprocals.items()}
+        return f". For an exact lower bound on life, give {' and '.join(familiar.get(n, n) for n in unknown)} in fixed="
 
     @property
     def data(self) -> FrozenDict[np.ndarray]:
         """The columns that were fitted, under their standard names."""
-        return FrozenDict({name: read_only(column) for name, column in self._fitted.batch.one(0).items()})
+        columns = self._model.labelled(self._fitted.batch.one(0))
+        return FrozenDict({name: read_only(column) for name, column in columns.items()})
 
     @property
     def details(self) -> FrozenDict[Any]:
         """What a paper's estimator gives beyond the estimate."""
         return FrozenDict({name: self._shown(values) for name, values in self._fitted.details.items()})
+
+    @cached_property
+    def maxima(self) -> tuple["Fit", ...]:
+        """The distinct maxima that were met, highest first, each as a fit. `starts=` looks for more."""
+        return tuple(Fit(fitted, self._origin) for fitted in self._fitted.maxima())
 
     def _with_estimate(self, what: str, *, ml: bool = True) -> Fitted:
         if ml:
@@ -77,9 +102,23 @@ class Fit(Estimates):
         return self._fitted
 
     @in_float64
+    def scores(self) -> np.ndarray:
+        """The gradient of each row's term of the log-likelihood, `count` included: a row for each row of `data`."""
+        return self._shown(sandwich.row_scores(self._with_estimate("scores", ml=False)))
+
+    @in_float64
+    def robust(self, cluster: Any = None) -> "Fit":
+        """The same fit, with the sandwich's `cov`, `se` and Wald intervals, and no small-sample factor.
+
+        `cluster` is the name of a column, or a label for each row.
+        """
+        self._with_estimate("a sandwich")
+        return Fit(self._robust_parts(cluster)[0][1], self._origin)
+
+    @in_float64
     def profile(self, target: Any, values: Any = None, *, level: float = 0.99, points: int = 61) -> curves.Profile:
         """The profile log-likelihood of a parameter or a function, at `values` or across its `level` interval."""
-        parsed = parse_target(self.model, target)
+        parsed = parse_target(self._model, target)
         return curves.profile_curve(self._with_estimate("a profile"), parsed, values, level, points)
 
     @in_float64
@@ -105,7 +144,7 @@ class Fit(Estimates):
         "flat", or a function of the parameter dict that gives the log density. `values` sets where the density
         is reported.
         """
-        parsed = parse_target(self.model, target)
+        parsed = parse_target(self._model, target)
         return posterior.marginal(self._with_estimate("a posterior"), parsed, prior, values)
 
     @in_float64
@@ -114,8 +153,8 @@ class Fit(Estimates):
     ) -> information.Information:
         """The Fisher information at the estimate, for this test or for another `design`."""
         fitted = self._with_estimate("expected information", ml=False)
-        plan = bootstrap.design_of(fitted, 0) if design is None else checked_design(self.model, design)
-        return information.information_at(self.model, fitted.params[0], plan, replicates, seed)
+        plan = bootstrap.design_of(fitted, 0) if design is None else checked_design(self._model, design)
+        return information.information_at(self._model, fitted.params[0], plan, replicates, seed)
 
     @in_float64
     def lack_of_fit(self, *, common_shape: bool = True) -> RatioTest:
@@ -136,22 +175,40 @@ class Fit(Estimates):
         )
 
     def _sheet(self) -> Sheet:
-        is_fixed = self.model.layout.per_entry(lambda name, _: name in self.fixed)
+        is_fixed = self._model.layout.per_entry(lambda name, _: name in self.fixed)
         rows = [
             (label, value, error, "fixed" if fixed else "on its bound" if label in self.on_bound else "")
             for label, value, error, fixed in zip(
                 self.parameter_names, self._fitted.params[0], self._errors[0], is_fixed, strict=True
             )
         ]
+        rows += self._derived_rows()
         how = "" if self._fitted.is_ml else f" by {self.estimator}"
         notes = [f"log-likelihood {self.loglik:.6f}, AIC {self.aic:.2f}"] if self.ok else []
-        notes += [] if self.status == Status.CONVERGED else [self.message]
+        if sandwich.is_robust(self._fitted):
+            notes.append(f"sandwich errors, from {self.details['clusters']:,.0f} clusters")
+        notes += [] if self.status == Status.CONVERGED and not self._remark else [self.message]
         return Sheet(
-            f"{self.model.name}{how}, {self.units:,.0f} units: {self.status}",
+            f"{self._model.name}{how}, {self.units:,.0f} units: {self.status}",
             ("parameter", "estimate", "se", ""),
             rows,
             notes,
+            self.read.lines(),
         )
+
+    def _derived_rows(self) -> list[tuple[str, Any, Any, str]]:
+        """A Weibull's shape and scale, with errors by the delta method, so that printing compiles nothing."""
+        model, params, se = self._model, self.params, self.se
+        rows = [
+            (name, 1 / params[parameter], se[parameter] / params[parameter] ** 2, f"1/{parameter}")
+            for name, parameter in model.reciprocals.items()
+            if self.ok
+        ]
+        if rows and model.name == "weibull" and not model.columns_read:
+            with np.errstate(over="ignore", invalid="ignore"):
+                scale = np.exp(params["intercept"])
+                rows.append(("scale", scale, scale * se["intercept"], "exp(intercept)"))
+        return rows
 
 
 @in_float64
@@ -160,23 +217,31 @@ def fit(
     data: Any,
     *,
     method: Any = "newton",
-    estimator: str = "ml",
+    estimator: Any = "ml",
     start: Params | None = None,
     fixed: Params | None = None,
+    starts: int | Sequence[Params] | None = None,
+    max_iterations: int | None = None,
+    design: Any = None,
 ) -> Fit:
     """Fit one data set: a pandas or polars frame, a dict of arrays, or the path of a file.
 
     `method` is "newton", "trust-region", "lbfgs" or an optax optimiser. `start` and `fixed` give values for
-    some parameters. Bad data raise `DataError`. If there is no estimate, a `FitWarning` says why.
+    some parameters. `starts` is a list of starts, or a number of them to spread; the highest maximum wins, and
+    `max_iterations` limits each search. `design`, as for `simulate`, is the test under which "cox-snell" and "firth"
+    take their expectations; without it, it is inferred. Bad data raise `DataError`. If there is no estimate, a
+    `FitWarning` says why.
     """
     model, table = intake.model_and_table(model, data)
-    chosen = estimators.choose(model, estimator, method, start, fixed)
-    result = Fit(Fitted.of(chosen, intake.one_data_set(model, table)))
+    chosen = estimators.choose(model, estimator, method, start, fixed, design=design)
+    chosen = ml.with_search(chosen, starts, max_iterations)
+    batch, picks = intake.one_data_set(model, table)
+    result = Fit(Fitted.of(chosen, batch), Origin.of(model, table, batch, [picks]))
     if result.status == Status.INVALID_DATA:
         raise DataError(messages.why_unusable(result._fitted, table))
     if not result.ok:
         warn(f"{result.status}: {result.message}", FitWarning)
     else:
-        for message in chosen.cautions(result.params, dict(result.details)):
+        for message in [*messages.cautions(result._fitted), *chosen.cautions(result.params, dict(result.details))]:
             warn(message, FitWarning)
     return result

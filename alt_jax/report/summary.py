@@ -165,7 +165,7 @@ def summarise(fit: Fit, request: Request, earlier_warnings: Sequence[str] = ()) 
 
 def _warnings_of(fit: Fit) -> list[str]:
     """What `fit` warned of. A result does not keep its warnings, but they follow from it."""
-    about_data = fit.model.cautions(fit.data) if isinstance(fit.model, LifeModel) else []
+    about_data = fit._model.cautions(fit._fitted.batch.one(0)) if isinstance(fit.model, LifeModel) else []
     if not fit.ok:
         return [*about_data, f"{fit.status}: {fit.message}"]
     return about_data + fit._fitted.estimator.cautions(fit.params, dict(fit.details))

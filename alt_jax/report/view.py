@@ -9,11 +9,11 @@ import jax
 import numpy as np
 from jax import Array
 
+from alt_jax.engine import user_code
 from alt_jax.fitting.single import Fit
 from alt_jax.inference import predictions
 from alt_jax.models.base import LifeModel
 from alt_jax.report.empirical import Lives
-from alt_jax.runtime import batching
 from alt_jax.runtime.precision import in_float64
 from alt_jax.tables.rules import Columns
 
@@ -53,7 +53,8 @@ class View:
     def __init__(self, fit: Fit, of: str | None = None) -> None:
         if not isinstance(require_fit(fit).model, LifeModel):
             raise ValueError("this plot needs a built-in model; for aj.Model there are profile and posterior plots")
-        self.fit, self.model, self.data = fit, predictions.require_life_model(fit.model), fit.data
+        self.fit, self.model = fit, predictions.require_life_model(fit._model)
+        self.data = fit._fitted.batch.one(0)
         self.of = self.model.lives[0] if of is None else of
         if self.of not in self.model.lives:
             raise ValueError(f"of= must be one of {', '.join(self.model.lives)} for {self.model.name}, not {of!r}")
@@ -123,7 +124,7 @@ class View:
         leaves, structure = jax.tree.flatten((argument, dict(at)))
         columns = np.broadcast_arrays(*(np.array(leaf, float, ndmin=1) for leaf in leaves))
         task = _Quantity(self.model, name, self.of)
-        return batching.run(task, self.fit._fitted.params[0], jax.tree.unflatten(structure, columns), len(columns[0]))
+        return user_code.run(task, self.fit._fitted.params[0], jax.tree.unflatten(structure, columns), len(columns[0]))
 
 
 def _lives(data: Columns, of: str) -> Lives:

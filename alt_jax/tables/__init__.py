@@ -1,1 +1,1 @@
-"""Reading and validating users' data."""
+"""From a table as the user holds it to columns with roles, and to numbers."""

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from alt_jax.engine import user_code
 from alt_jax.runtime import batching
 
 DataTask = Callable[[dict[str, Any], Any, Any], Any]
@@ -41,7 +42,7 @@ class Batch:
 
     def run(self, task: DataTask, common: Any = (), own: Any = ()) -> Any:
         """`task` on every data set, as NumPy arrays with a leading axis. `own` has that axis too."""
-        return batching.run(_OnColumns(task), (self.shared, common), (self.each, own), self.size)
+        return user_code.run(_OnColumns(task), (self.shared, common), (self.each, own), self.size)
 
 
 @dataclass(frozen=True)

@@ -8,20 +8,8 @@ from typing import Any
 import numpy as np
 
 from alt_jax.errors import DataError
-from alt_jax.tables.notation import FileTable, Style, is_ambiguous, is_number, is_text, style_of
+from alt_jax.files.notation import Style, is_ambiguous, is_number, is_text
 from alt_jax.tables.table import Table
-
-# Excel writes TRUE and FALSE in the language it runs in.
-YES = frozenset({"true", "yes", "y", "wahr", "vrai", "verdadero", "vero", "waar"})
-NO = frozenset({"false", "no", "n", "falsch", "faux", "falso", "onwaar"})
-FAILED = frozenset({"f", "fail", "failed", "failure"})
-RUNNING = frozenset({"s", "suspended", "suspension", "censored", "survived", "running"})
-
-_OUTCOMES = dict.fromkeys(FAILED, 1.0) | dict.fromkeys(RUNNING, 0.0)
-_FAILED_WORDS = _OUTCOMES | dict.fromkeys(YES, 1.0) | dict.fromkeys(NO, 0.0)
-# F means the same here whether it stands for "failed" or for "false".
-_CENSORED_WORDS = _OUTCOMES | dict.fromkeys(YES | {"t"}, 0.0) | dict.fromkeys(NO, 1.0)
-_FLAGS = "1/0, TRUE/FALSE, yes/no or F/S"
 
 
 def numbers(table: Table, column: str) -> np.ndarray:
@@ -29,43 +17,17 @@ def numbers(table: Table, column: str) -> np.ndarray:
     values = table.columns[column]
     if values.dtype.kind in "fiub":
         return values.astype(np.float64, copy=False)
-    cells, style = _cells(table, column), style_of(table, column)
+    cells, style = _cells(table, column), table.style(column)
     plain = _plain_numbers(cells, style)
     if plain is not None:
         return plain.reshape(values.shape)
     return _convert(table, column, cells, lambda cell: _number(cell, style), "a number")
 
 
-def failure_flags(table: Table, column: str, *, marks_censoring: bool = False) -> np.ndarray:
-    """1 for a failure and 0 for a unit still running, from a column that marks either."""
-    if table.columns[column].dtype.kind in "fiub":
-        flags = numbers(table, column)
-        return 1 - flags if marks_censoring else flags
-    cells, style = _cells(table, column), style_of(table, column)
-    words = _CENSORED_WORDS if marks_censoring else _FAILED_WORDS
-    seen = set()
-
-    def read(cell: Any) -> float:
-        word = cell.strip().casefold() if isinstance(cell, str) else None
-        if word in words:
-            seen.add(word)
-            return words[word]
-        value = _number(cell, style)
-        return 1 - value if marks_censoring else value
-
-    flags = _convert(table, column, cells, read, _FLAGS)
-    if "f" in seen and seen & YES and not marks_censoring:
-        raise DataError(
-            f"column {column!r} mixes F with {min(seen & YES)!r}, so F could mean failed or false; "
-            "write 1 for a failure and 0 for a unit still running"
-        )
-    return flags
-
-
 def _cells(table: Table, column: str) -> list[Any]:
     values = table.columns[column]
     if values.dtype.kind not in "OUST":
-        raise DataError(f"column {column!r} holds {values.dtype} values; convert them to plain numbers")
+        raise DataError(f"column {table.source(column)!r} holds {values.dtype} values; convert them to plain numbers")
     if values.dtype.kind == "S":
         values = np.char.decode(values, "latin-1")
     return values.ravel().tolist()
@@ -96,7 +58,7 @@ def _convert(table: Table, column: str, cells: list[Any], read: Callable[[Any], 
             position = cells.index(cell) if only_text else len(values)
             row = table.row_name(position % shape[-1] if shape else 0)
             hint = "; if this row gives units of measure, delete it" if _is_units(table, position) else ""
-            raise DataError(f"column {column!r}, {row}: {_complaint(cell, expected)}{hint}") from None
+            raise DataError(f"column {table.source(column)!r}, {row}: {_complaint(cell, expected)}{hint}") from None
     if len(distinct) < len(cells):
         values = list(map(dict(zip(distinct, values, strict=True)).__getitem__, cells))
     return np.array(values, np.float64).reshape(shape)
@@ -124,13 +86,16 @@ def _complaint(cell: Any, expected: str) -> str:
     if is_text(cell) and is_number(text):
         return f"{shown} has another decimal mark than the cells above it; use the same one throughout"
     if _is_date_or_time(text):
-        return f"{shown} is a date or a time of day, not {expected}; give elapsed time as a plain number"
+        return (
+            f"{shown} is a date or a time of day, not {expected}; give elapsed time as a plain number, or two "
+            "dates with --column start_date=NAME --column end_date=NAME"
+        )
     return f"{shown} is not {expected}"
 
 
 def _is_units(table: Table, position: int) -> bool:
     """Whether this is a file's first row and has no digit in it, like a row of units under the header."""
-    if position or not isinstance(table, FileTable):
+    if position or table.notation is None:
         return False
     return not any(map(str.isdigit, "".join(str(values.flat[0]) for values in table.columns.values())))
 

@@ -1,17 +1,19 @@
 """Test designs: how many units run under which conditions, and when each cell stops."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from alt_jax.errors import DataError
-from alt_jax.tables import cells, labels
+from alt_jax.tables import cells
 from alt_jax.tables.rules import Rule, enforce, whole_number
 from alt_jax.tables.table import Table, as_table
 
 MOST_UNITS = 5_000_000
+MOST_VALUES = 100_000_000
+"""In one column, such as `inspections`, that has several for each unit."""
 STOP_TIMES = ("stop_time", "x_stop_time", "y_stop_time")
 PLAN = ("cell", "stop_failures", "inspections", "watched", *STOP_TIMES)
 """The columns that say how units are observed. They do not appear in the data."""
@@ -28,11 +30,8 @@ class Design:
         return len(self.units["cell"])
 
 
-def parse_design(design: Any, levels: Mapping[str, Sequence[str]] | None = None) -> Design:
-    """From a table with a row a cell. A single value serves every cell, as does one list of `inspections`.
-
-    A column named in `levels` holds labels, and each becomes its position there.
-    """
+def parse_design(design: Any) -> Design:
+    """From a table with a row a cell. A single value serves every cell, as does one list of `inspections`."""
     if isinstance(design, Design):
         return design
     inspections = None
@@ -40,8 +39,6 @@ def parse_design(design: Any, levels: Mapping[str, Sequence[str]] | None = None)
         inspections = design["inspections"]
         design = {name: values for name, values in design.items() if name != "inspections"}
     table = as_table(design)
-    coded = {name: labels.codes(table, name, known) for name, known in (levels or {}).items() if name in table.columns}
-    table = replace(table, columns=table.columns | coded)
     inspections = table.columns.get("inspections", inspections)
     if "units" not in table.columns:
         raise DataError("the design needs 'units', the number of units in each cell")
@@ -49,6 +46,7 @@ def parse_design(design: Any, levels: Mapping[str, Sequence[str]] | None = None)
     for name in set(columns) & {"stop_failures", *STOP_TIMES}:
         columns[name] = np.where(np.isnan(columns[name]), np.inf, columns[name])
     enforce([rule for rule in _RULES if rule.column in columns], columns, Table(columns, row_word="design cell"))
+    _check_units(columns["units"].sum())
     sizes = columns.pop("units").astype(np.int64)
     if inspections is not None:
         if "stop_failures" in columns:
@@ -58,9 +56,17 @@ def parse_design(design: Any, levels: Mapping[str, Sequence[str]] | None = None)
 
 
 def expand(columns: Mapping[str, np.ndarray], sizes: np.ndarray) -> Design:
-    if sizes.sum() > MOST_UNITS:
-        raise DataError(f"the design has {sizes.sum():,} units, and at most {MOST_UNITS:,} can be simulated")
+    _check_units(units := sizes.sum(dtype=float))
+    if (values := units * max((column[:1].size for column in columns.values()), default=1)) > MOST_VALUES:
+        raise DataError(
+            f"the design has {values:,.0f} inspections in all, and at most {MOST_VALUES:,} can be simulated"
+        )
     return Design({name: np.repeat(values, sizes, axis=0) for name, values in columns.items()})
+
+
+def _check_units(units: float) -> None:
+    if units > MOST_UNITS:
+        raise DataError(f"the design has {units:,.0f} units, and at most {MOST_UNITS:,} can be simulated")
 
 
 _RULES = [

@@ -1,4 +1,4 @@
-"""Columns of labels, such as a factor's levels or failure modes, and the numbers that stand for them."""
+"""Columns of labels, such as a factor's levels or failure modes."""
 
 import math
 import numbers
@@ -7,8 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from alt_jax.errors import DataError
-from alt_jax.tables.notation import StoredNumber
+from alt_jax.files.notation import StoredNumber
 from alt_jax.tables.table import Table
 
 _MOST_LISTED = 12
@@ -33,7 +32,8 @@ def factorise(table: Table, column: str) -> tuple[list[str], np.ndarray]:
     if values.dtype.kind in "fiub":
         distinct, positions = np.unique(values, return_inverse=True)
         return list(map(label, distinct)), positions.reshape(values.shape)
-    texts = values.ravel().tolist()
+    # NumPy would hand over fine-grained dates as a count of their unit.
+    texts = (values.astype(str) if values.dtype.kind == "M" else values).ravel().tolist()
     if set(map(type, texts)) != {str}:
         texts = list(map(label, texts))
     found: dict[str, int] = {}
@@ -45,23 +45,6 @@ def levels(table: Table, column: str) -> tuple[str, ...]:
     """The labels that are not empty, sorted: by value if all are numbers, and otherwise as text."""
     found = sorted(filter(None, factorise(table, column)[0]))
     return tuple(found if any(math.isnan(_value(text)) for text in found) else sorted(found, key=_value))
-
-
-def codes(table: Table, column: str, known: Sequence[str], empty: float | None = None) -> np.ndarray:
-    """Each cell's position in `known`, as float64. An empty cell gets `empty`, or is refused."""
-    found, positions = factorise(table, column)
-    position_of = {text: float(place) for place, text in enumerate(known)} | ({} if empty is None else {"": empty})
-    values = list(map(_value, known))
-    for place, text in enumerate(found):
-        # A file's 2.0 is the level 2, unless two levels have that value.
-        if text not in position_of and values.count(_value(text)) == 1 and not math.isnan(_value(text)):
-            position_of[text] = float(values.index(_value(text)))
-        if text not in position_of:
-            first = np.flatnonzero(positions == place)[0] % (positions.shape[-1] if positions.ndim else 1)
-            where = f", {table.row_name(first)}" if positions.ndim else ""
-            got = repr(text) if text else "an empty cell"
-            raise DataError(f"column {column!r}{where}: got {got}, but it must be one of {listed(known)}")
-    return np.asarray(np.array([position_of[text] for text in found], float)[positions])
 
 
 def listed(texts: Sequence[str]) -> str:

@@ -3,36 +3,64 @@
 import numpy as np
 
 from alt_jax.errors import DataError
-from alt_jax.tables import cells, lookalikes
+from alt_jax.tables import cells, dates, statuses
+from alt_jax.tables.accounting import account
+from alt_jax.tables.roles import ROLES as ROLES
 from alt_jax.tables.rules import Columns, Rule, flag, positive_time, whole_number
 from alt_jax.tables.table import Table
 
-ROLES: tuple[str, ...] = ("time", "failed", "censored", "lower", "upper", "entry", "count", "components")
-ROLES += ("x", "y", "x_failed", "y_failed", "x_censored", "y_censored")
-ROLES += ("mode", "unit", "profile", "truncated_above")
 WHEN_EMPTY = {"lower": 0.0, "upper": np.inf, "entry": 0.0}
 
 
 def select_lives(table: Table) -> dict[str, np.ndarray]:
     """`time` and `failed`, or `lower` (0 if left-censored) and `upper` (infinite if right-censored)."""
-    if table.find("lower") or table.find("upper"):
-        for other in filter(table.find, ("time", "failed", "censored")):
-            raise DataError(
-                f"the table has both {other!r} and 'lower'/'upper'; keep one way of giving the lives. "
-                "With 'lower' and 'upper', an empty 'upper' marks a unit that is still running"
-            )
+    if table.options.layout is not None:
+        raise DataError(f"a table with the {table.options.layout} layout is for fit and fit_many")
+    table = account(table, paired=False)
+    status = table.find("failed") or table.find("censored")
+    marks_censoring = not table.find("failed")
+    if table.find("lower"):
         columns = select_numbers(table, "lower", "upper")
+        if status:
+            columns = statuses.beside_ends(table, status, *columns.values(), marks_censoring=marks_censoring)
     else:
-        columns = select_numbers(table, "time") | _flags(table, "")
-    if table.find("entry"):
-        columns |= select_numbers(table, "entry")
+        columns = select_numbers(table, "time") if table.find("time") else {"time": dates.days_between(table)}
+        if status:
+            columns = statuses.beside_time(table, status, columns["time"], marks_censoring=marks_censoring)
+    columns |= select_numbers(table, *filter(table.find, ("entry", "count")))
+    columns = _without_new_survivors(columns)
     for name in columns.keys() & WHEN_EMPTY.keys():
         columns[name] = np.where(np.isnan(columns[name]), WHEN_EMPTY[name], columns[name])
-    return columns | _counts(table)
+    return columns
+
+
+def _without_new_survivors(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+    """A survivor of age 0 adds nothing to the likelihood, but has no log time. It gets a count of 0 and the age 1."""
+    age = "time" if "time" in columns else "lower"
+    if (age == "time" and "failed" not in columns) or (age == "time" and columns[age].min(initial=1.0) > 0):
+        return columns
+    try:
+        is_new = (columns[age] == 0) & (columns["failed"] == 0 if age == "time" else ~(columns["upper"] < np.inf))
+        is_new &= ~(columns.get("entry", np.zeros(())) > 0) & (columns.get("count", np.ones(())) >= 0)
+    except ValueError:
+        # Columns of different lengths are refused later, by name.
+        return columns
+    if not is_new.any():
+        return columns
+    return columns | {
+        age: np.where(is_new, 1.0, columns[age]),
+        "count": np.where(is_new, 0.0, columns.get("count", 1.0)),
+    }
 
 
 def select_pairs(table: Table) -> dict[str, np.ndarray]:
-    return select_numbers(table, "x", "y") | _flags(table, "x_") | _flags(table, "y_") | _counts(table)
+    table = account(table, paired=True)
+    columns = select_numbers(table, "x", "y")
+    for life in "xy":
+        failed, censored = table.find(f"{life}_failed"), table.find(f"{life}_censored")
+        if status := failed or censored:
+            columns[f"{life}_failed"] = statuses.failure_flags(table, status, marks_censoring=not failed)
+    return columns | select_numbers(table, *filter(table.find, ["count"]))
 
 
 def select_numbers(table: Table, *names: str) -> dict[str, np.ndarray]:
@@ -72,19 +100,3 @@ def pair_rules(columns: Columns) -> list[Rule]:
         whole_number("count", 0),
     ]
     return [rule for rule in rules if rule.column in columns]
-
-
-def _flags(table: Table, prefix: str) -> dict[str, np.ndarray]:
-    failed, censored = table.find(f"{prefix}failed"), table.find(f"{prefix}censored")
-    if failed and censored:
-        raise DataError(f"the table has both {failed!r} and {censored!r}; keep one")
-    column = failed or censored
-    if column is None:
-        lookalikes.refuse_unread_indicator(table, prefix)
-        return {}
-    return {f"{prefix}failed": cells.failure_flags(table, column, marks_censoring=not failed)}
-
-
-def _counts(table: Table) -> dict[str, np.ndarray]:
-    lookalikes.warn_of_unread_count(table)
-    return select_numbers(table, "count") if table.find("count") else {}

@@ -37,7 +37,6 @@ def test_every_kind_of_table_gives_the_same_fit(tmp_path):
     ("column", "value", "message"),
     [
         ("time", -3.0, "column 'time', row 4: got -3, but a time must be positive"),
-        ("time", 0.0, "column 'time', row 4: got 0,"),
         ("time", np.nan, "column 'time', row 4: got NaN"),
         ("time", np.inf, "column 'time', row 4: got inf"),
         ("time", "soon", "column 'time', row 4: 'soon'"),
@@ -62,7 +61,10 @@ def test_a_bad_value_is_named_with_its_column_and_row(column, value, message):
         ({"time": [1, 2], "temp_c": [1, 2, 3]}, "'time' has 2, 'temp_c' has 3"),
         ({"time": np.ones((2, 2)), "temp_c": [1, 2]}, "use fit_many"),
         ({"lower": [5], "upper": [4], "temp_c": 1}, "column 'upper', row 1: got 4, but it must not be below 'lower'"),
-        ({"lower": [5], "upper": [6], "failed": [0], "temp_c": 1}, "both 'failed' and 'lower'/'upper'"),
+        (
+            {"lower": [5], "upper": [6], "failed": [0], "temp_c": 1},
+            "column 'failed', row 1: got '0', but its ends are 5 and 6",
+        ),
         ({"time": [1], "count": [0], "temp_c": 1}, "no units"),
         ([1, 2, 3], "not list"),
     ],

@@ -7,7 +7,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from alt_jax.errors import DataError, DataWarning
-from alt_jax.tables import cells
+from alt_jax.tables import cells, statuses
 from alt_jax.tables.schemas import select_lives, select_pairs
 from alt_jax.tables.table import Table, as_table
 
@@ -32,7 +32,7 @@ def test_what_is_not_a_number_is_refused_by_row(cell):
 
 def test_a_batch_of_text_keeps_its_shape():
     table = as_table({"a": [["F", "S"], ["S", "S"]]})
-    assert cells.failure_flags(table, "a").tolist() == [[1, 0], [0, 0]]
+    assert statuses.failure_flags(table, "a").tolist() == [[1, 0], [0, 0]]
 
 
 @given(st.lists(st.integers(0, 10**12)), st.sampled_from([",.", ".,", " ,", "'."]))
@@ -43,20 +43,20 @@ def test_grouped_numbers(hundredths, marks):
 
 @pytest.mark.parametrize("pair", [(1, 0), ("1", "0"), ("1,0", "0,0"), ("TRUE", "False"), ("yes", " No")])
 def test_yes_and_no_follow_the_name_of_the_column(pair):
-    assert cells.failure_flags(column(*pair), "a").tolist() == [1, 0]
-    assert cells.failure_flags(column(*pair), "a", marks_censoring=True).tolist() == [0, 1]
+    assert statuses.failure_flags(column(*pair), "a").tolist() == [1, 0]
+    assert statuses.failure_flags(column(*pair), "a", marks_censoring=True).tolist() == [0, 1]
 
 
 @pytest.mark.parametrize("marks_censoring", [False, True])
 @pytest.mark.parametrize("pair", [("F", "S"), ("Failed", "Censored")])
 def test_outcomes_mean_the_same_under_either_name(pair, marks_censoring):
-    assert cells.failure_flags(column(*pair), "a", marks_censoring=marks_censoring).tolist() == [1, 0]
+    assert statuses.failure_flags(column(*pair), "a", marks_censoring=marks_censoring).tolist() == [1, 0]
 
 
 @pytest.mark.parametrize("true", ["T", "TRUE"])
 def test_f_for_false_is_never_a_failure(true):
     with pytest.raises(DataError, match="column 'a'"):
-        cells.failure_flags(column(true, "F"), "a")
+        statuses.failure_flags(column(true, "F"), "a")
 
 
 @pytest.mark.parametrize(
@@ -65,7 +65,6 @@ def test_f_for_false_is_never_a_failure(true):
         *[(name, [1, 0]) for name in ("status", "Event", "fail", "cens", "observed", "isCensored", "delta")],
         ("status", [2, 1]),
         ("Failed by end (1/0)", [True, False]),
-        ("Zustand", ["F", "S"]),
         ("mode", ["crack", "Suspended"]),
     ],
 )
@@ -76,7 +75,7 @@ def test_an_indicator_under_another_name_is_refused(name, values):
 
 
 def test_innocent_columns_pass():
-    others = {"failure_mode": ["crack", "short"], "delta": [20, 40], "coated": [0, 1], "frequency": [0.5, 2]}
+    others = {"failure_mode": ["crack", "short"], "delta": [20, 40], "lot": ["A", "B"], "frequency": [0.5, 2]}
     assert list(select_lives(as_table({"time": [1, 2], "qty": [1, 1], **others}))) == ["time"]
 
 

@@ -9,8 +9,9 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from alt_jax.errors import DataError, DataWarning
-from alt_jax.tables import cells, limits
-from alt_jax.tables.files import read_table
+from alt_jax.files import limits
+from alt_jax.tables import cells
+from alt_jax.tables.reader import read_table
 from alt_jax.tables.schemas import select_lives
 
 CLEAN = "time,failed,temp °C\n12.5,1,85\n1300,0,85\n7.25,1,125\n"
@@ -75,7 +76,7 @@ def test_a_file_as_people_save_it_gives_the_clean_result(read, name):
         ("lot,time\nA,1\nB,2\nTotal:,3\n", "line 4 looks like a summary"),
         ("time,V\n1,5\n\ntime,failed,V\n2,1,5\n", "line 2 looks like data"),
         ("time,failed\n1,1\ntime,failed\n2,1\n", "line 3: 'time' is not a number"),
-        ("time,failed\nh,-\n2,1\n", "line 2: 'h' is not a number; if this row gives units"),
+        ("time,failed\ntimmar,-\n2,1\n", "line 2: 'timmar' is not a number; if this row gives units"),
         ('time,note\n1,a\n2,"b\n3,c\n', "line 3.*unmatched quotation mark"),
         ('time,note\n1,"\n2,"\n3,c\n', "line 2 opens a quotation mark"),
         ("time,failed\n1,1\n2\0,1\n", "line 3 holds a NUL"),
@@ -188,7 +189,7 @@ def test_limits(read, monkeypatch, limit, unit):
 def test_reading_text_imports_no_large_library(tmp_path):
     (tmp_path / "lives.csv").write_text(CLEAN, encoding="utf-8")
     code = (
-        "import sys; from alt_jax.tables.files import read_table; read_table(sys.argv[1]);"
+        "import sys; from alt_jax.tables.reader import read_table; read_table(sys.argv[1]);"
         "print({'pandas', 'openpyxl', 'pyarrow'} & set(sys.modules))"
     )
     assert subprocess.check_output([sys.executable, "-c", code, tmp_path / "lives.csv"]).strip() == b"set()"

@@ -5,8 +5,8 @@ import openpyxl
 import pytest
 
 from alt_jax.errors import DataError
-from alt_jax.tables import limits
-from alt_jax.tables.files import read_table
+from alt_jax.files import limits
+from alt_jax.tables.reader import read_table
 from alt_jax.tables.schemas import select_lives
 
 LIVES = [["time", "failed"], [1.234, True], [20, False]]

@@ -1,17 +1,16 @@
 """Numbers as people write them: with a decimal point or comma, and perhaps thousands separators."""
 
 import re
-from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, field
+from collections.abc import Collection, Iterable, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 
-from alt_jax.tables.table import Table
-
-TIME_ROLES = ("time", "lower", "upper", "entry", "x", "y")
+TIME_NAMES = ("time", "lower", "upper", "entry", "x", "y")
+MISSING = frozenset({"", "na", "n/a", "*", ".", "-", "–", "—"})
+"""Minitab writes * for an empty cell, and SAS a point."""
 
 _OTHER = {".": ",", ",": "."}
-_MISSING = {"", "na", "n/a"}
 _SPACERS = " \u00a0\u2009\u202f'’"
 _EITHER = re.compile(r"[-+−]?[1-9]\d{0,2}[.,]\d{3}")
 _GROUPED = {
@@ -37,8 +36,10 @@ class Style:
 
     def read(self, text: str) -> float:
         """The value of a stripped cell. Raises ValueError unless this style gives it exactly one."""
-        if text.casefold() in _MISSING:
+        if text.casefold() in MISSING:
             return np.nan
+        if text == "∞":
+            return np.inf
         if is_ambiguous(text) and text[-4] != self.mark and not self.grouped:
             raise ValueError(text)
         return _parse(text, self.mark or ".")
@@ -47,7 +48,11 @@ class Style:
 class Notation:
     """The styles of a whole file's columns, so that a subset of its rows is read as the whole would be."""
 
-    def __init__(self, columns: Mapping[str, np.ndarray], separator: str | None = ",") -> None:
+    def __init__(
+        self, columns: Mapping[str, np.ndarray], separator: str | None = ",", times: Collection[str] = ()
+    ) -> None:
+        """`times` names the columns that hold times under names of their own."""
+        self.times = times
         self.columns = columns
         self.separator = separator
         self._styles: dict[str, Style] = {}
@@ -75,21 +80,8 @@ class Notation:
         """Whether other columns use this decimal mark, and none the other."""
         # A label such as 1.2 looks like a number, so only times can vouch for an unusual mark.
         usual = (self.separator, mark) in ((";", ","), ("\t", "."))
-        names = [name for name in self.columns if usual or name.casefold() in TIME_ROLES]
+        names = [name for name in self.columns if usual or name.casefold() in TIME_NAMES or name in self.times]
         return {_shown_mark(_texts(self.columns[name])) for name in names} - {None} == {mark}
-
-
-@dataclass(frozen=True)
-class FileTable(Table):
-    """A table of text, which remembers how its file writes numbers."""
-
-    notation: Notation = field(default_factory=lambda: Notation({}), repr=False, compare=False)
-
-
-def style_of(table: Table, column: str) -> Style:
-    if isinstance(table, FileTable) and column in table.notation.columns:
-        return table.notation.style(column)
-    return Notation(table.columns).style(column)
 
 
 def is_text(cell: object) -> bool:

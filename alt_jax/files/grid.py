@@ -7,8 +7,8 @@ from itertools import chain, compress
 import numpy as np
 
 from alt_jax.errors import DataError, DataWarning, warn
-from alt_jax.tables import limits
-from alt_jax.tables.notation import TIME_ROLES, is_number
+from alt_jax.files import limits, units
+from alt_jax.files.notation import MISSING, TIME_NAMES, is_number
 
 Row = Sequence[str]
 Block = tuple[Sequence[int], Sequence[Row]]
@@ -26,6 +26,17 @@ class Grid:
     row_numbers: np.ndarray
     row_word: str
     separator: str | None
+    notes: tuple[str, ...] = ()
+    """What was passed over, for the user to see."""
+
+
+@dataclass(frozen=True)
+class Expected:
+    """What marks a header."""
+
+    names: Collection[str]
+    numbered: bool = False
+    """Whether columns may be named by numbers or dates, as a Nevada chart's are."""
 
 
 def plain(name: str) -> str:
@@ -36,21 +47,24 @@ def is_filled(row: Row) -> bool:
     return bool("".join(row).strip())
 
 
-def header_score(row: Row, known: Collection[str]) -> tuple[int, int]:
+def header_score(row: Row, expected: Expected) -> tuple[int, int]:
     """How many of a row's cells are names we expect, and how many could be names at all."""
+    if expected.numbered:
+        # A title has few cells, and a row of data has no more than the header, which comes first.
+        return 0, sum(bool(cell.strip()) for cell in row[1:])
     words = [plain(cell) for cell in row if cell.strip() and not cell.strip()[0].isdigit()]
-    words = [word for word in words if not is_number(word)]
+    words = [word for word in words if not is_number(word) and word not in MISSING]
     # "failed" beside a number is an outcome, and "Count" beside one is a note about the file.
-    expected = 0 if any(is_number(cell.strip()) for cell in row) else len(set(words).intersection(known))
-    return expected, len(words)
+    known = 0 if any(is_number(cell.strip()) for cell in row) else len(set(words).intersection(expected.names))
+    return known, len(words)
 
 
-def find_header(rows: Sequence[Row], known: Collection[str]) -> int:
-    return max(range(min(len(rows), limits.HEADER_ROWS)), key=lambda index: header_score(rows[index], known))
+def find_header(rows: Sequence[Row], expected: Expected) -> int:
+    return max(range(min(len(rows), limits.HEADER_ROWS)), key=lambda index: header_score(rows[index], expected))
 
 
-def assemble(blocks: Iterable[Block], known: Collection[str], separator: str | None) -> Grid:
-    """`known` holds the names that mark a header. `separator` is None for a worksheet."""
+def assemble(blocks: Iterable[Block], expected: Expected, separator: str | None) -> Grid:
+    """`separator` is None for a worksheet."""
     word = "row" if separator is None else "line"
     filled = _without_empty_rows(blocks)
     top_numbers: list[int] = []
@@ -62,21 +76,24 @@ def assemble(blocks: Iterable[Block], known: Collection[str], separator: str | N
             break
     if not top:
         raise DataError("the file is empty")
-    at = find_header(top, known)
+    at = find_header(top, expected)
     header = [" ".join(cell.split()) for cell in top[at]]
-    _check_header(header, f"{word} {top_numbers[at]}")
+    _check_header(header, f"{word} {top_numbers[at]}", expected)
     for number, row in zip(top_numbers[:at], top[:at], strict=True):
         if _is_data(row, header):
             raise DataError(
                 f"{word} {number} looks like data, but lies above the header in {word} {top_numbers[at]}; "
                 "keep one table in the file, with its header on top"
             )
-    body = chain([(top_numbers[at + 1 :], top[at + 1 :])], filled)
-    row_numbers, cells = _stack(body, header, separator)
+    first, notes = at + 1, tuple[str, ...]()
+    if units.is_row_of_units(top[first:]):
+        first, notes = first + 1, (f"{word} {top_numbers[first]} was taken for units of measure",)
+    body = chain([(top_numbers[first:], top[first:])], filled)
+    row_numbers, cells = _stack(body, header, separator, ragged=expected.numbered)
     if not len(cells):
         raise DataError(f"there are no rows of data below the header in {word} {top_numbers[at]}")
     _refuse_summary(cells, row_numbers, word)
-    return Grid(_named_columns(header, cells, row_numbers, word), row_numbers, word, separator)
+    return Grid(_named_columns(header, cells, row_numbers, word), row_numbers, word, separator, notes)
 
 
 def _without_empty_rows(blocks: Iterable[Block]) -> Iterator[Block]:
@@ -85,11 +102,16 @@ def _without_empty_rows(blocks: Iterable[Block]) -> Iterator[Block]:
         yield (numbers, rows) if all(keep) else (list(compress(numbers, keep)), list(compress(rows, keep)))
 
 
-def _check_header(header: Row, where: str) -> None:
+def _check_header(header: Row, where: str, expected: Expected) -> None:
     names = [name for name in header if name]
     limits.check(max(index for index, name in enumerate(header, 1) if name), limits.MAX_COLUMNS, "columns")
-    if 2 * sum(map(is_number, names)) >= len(names):
-        raise DataError(f"{where} holds numbers where column names should be; add a header such as time,failed")
+    numbers = sum(map(is_number, names))
+    if numbers == len(names) or (2 * numbers >= len(names) and not expected.numbered):
+        raise DataError(
+            f"{where} holds numbers where column names should be; add a header such as time,failed. If they are "
+            "levels of stress, stack the columns, with a row a unit under time,failed,stress. If they are the "
+            "periods of a Nevada chart, use --layout nevada"
+        )
     for name in names:
         if names.count(name) > 1:
             raise DataError(f"{where}: two columns are called {name!r}; rename one")
@@ -101,10 +123,12 @@ def _is_data(row: Row, header: Row) -> bool:
     if sum(map(bool, cells)) < min(2, sum(map(bool, header))):
         return False
     numeric = [name for name, cell in zip(header, cells, strict=False) if is_number(cell)]
-    return is_number(cells[0]) or len(numeric) > 1 or any(plain(name) in TIME_ROLES for name in numeric)
+    return is_number(cells[0]) or len(numeric) > 1 or any(plain(name) in TIME_NAMES for name in numeric)
 
 
-def _stack(blocks: Iterable[Block], header: Row, separator: str | None) -> tuple[np.ndarray, np.ndarray]:
+def _stack(
+    blocks: Iterable[Block], header: Row, separator: str | None, *, ragged: bool
+) -> tuple[np.ndarray, np.ndarray]:
     """The rows' numbers, and their cells as a matrix that ends at the last named column."""
     width = max(index for index, name in enumerate(header, 1) if name)
     numbered, stacked = [np.empty(0, np.int64)], [np.empty(0, object)]
@@ -118,7 +142,7 @@ def _stack(blocks: Iterable[Block], header: Row, separator: str | None) -> tuple
         first_length = first_length or len(rows[0])
         if set(map(len, rows)) != {width}:
             for number, row in zip(numbers, rows, strict=True):
-                if separator is not None:
+                if separator is not None and not (ragged and 2 < len(row) < width):
                     _check_length(row, number, width, len(header), first_length, separator)
                 if stray is None and is_filled(row[width:]):
                     stray = number
@@ -165,10 +189,14 @@ def _named_columns(header: Row, cells: np.ndarray, row_numbers: np.ndarray, word
     for index, (name, values) in enumerate(zip(header, cells.T, strict=False)):
         if name:
             columns[name] = values
-        # pandas and R write their row labels in a first column with no name.
-        elif index > 0 and (filled := np.flatnonzero(values != "")).size:
+        elif (filled := np.flatnonzero(values != "")).size and (index > 0 or not _are_row_labels(values)):
             _warn_of_unnamed(f"{word} {row_numbers[filled[0]]}")
     return columns
+
+
+def _are_row_labels(values: np.ndarray) -> bool:
+    """pandas and R write theirs in a first column with no name. A status or a count would repeat."""
+    return len(set(values.tolist())) == len(values)
 
 
 def _warn_of_unnamed(where: str) -> None:

@@ -4,7 +4,7 @@ import io
 import re
 import warnings
 import zipfile
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
 from typing import Any
@@ -12,29 +12,29 @@ from typing import Any
 import openpyxl
 
 from alt_jax.errors import DataError
-from alt_jax.tables import grid, limits
-from alt_jax.tables.notation import StoredNumber, is_number
+from alt_jax.files import grid, limits
+from alt_jax.files.notation import StoredNumber, is_number
 
 _TOTAL = re.compile(r"=(?:SUM|AVERAGE|MEDIAN|MIN|MAX|COUNTA?|SUBTOTAL)\((?:\d+,)?([A-Z]+)\d+:\1(\d+)\)")
 
 
-def read_workbook(data: bytes, known: Collection[str], sheet: str | int | None) -> grid.Grid:
+def read_workbook(data: bytes, expected: grid.Expected, sheet: str | int | None) -> grid.Grid:
     try:
         with warnings.catch_warnings():
             # openpyxl warns of styles and extensions that it could not write back.
             warnings.filterwarnings("ignore", module="openpyxl")
-            blocks = _read(data, known, sheet)
+            blocks = _read(data, expected, sheet)
     except (DataError, MemoryError):
         raise
     except Exception as error:  # A damaged workbook raises whatever its zip, XML or cell parser meets first.
         raise DataError(f"the workbook is damaged ({error}); save it again as xlsx or CSV") from error
-    return grid.assemble(blocks, known, None)
+    return grid.assemble(blocks, expected, None)
 
 
-def _read(data: bytes, known: Collection[str], sheet: str | int | None) -> list[grid.Block]:
+def _read(data: bytes, expected: grid.Expected, sheet: str | int | None) -> list[grid.Block]:
     calculated = _inspect(data)
     with closing(_open(data, values=False)) as book, closing(_open(data, values=True)) as saved:
-        chosen = _choose(book.worksheets, known, sheet)
+        chosen = _choose(book.worksheets, expected, sheet)
         rows = _texts(chosen, saved[chosen.title], calculated)
         blocks: list[grid.Block] = []
         while block := list(islice(rows, grid.BLOCK_ROWS)):
@@ -62,10 +62,10 @@ def _open(data: bytes, *, values: bool) -> Any:
     return book
 
 
-def _choose(sheets: list[Any], known: Collection[str], wanted: str | int | None) -> Any:
+def _choose(sheets: list[Any], expected: grid.Expected, wanted: str | int | None) -> Any:
     if wanted is None:
         filled = [sheet for sheet in sheets if any(any(map(_text, row)) for _, row in _rows(sheet))]
-        tables = [sheet for sheet in filled if _holds_table(sheet, known)] or filled
+        tables = [sheet for sheet in filled if _holds_table(sheet, expected)] or filled
         visible = [sheet for sheet in tables if sheet.sheet_state == "visible"] or tables
         if len(visible) > 1:
             raise DataError(
@@ -83,12 +83,12 @@ def _choose(sheets: list[Any], known: Collection[str], wanted: str | int | None)
     return found[0]
 
 
-def _holds_table(sheet: Any, known: Collection[str]) -> bool:
+def _holds_table(sheet: Any, expected: grid.Expected) -> bool:
     """Whether a sheet has a header we expect or several rows of numbers, unlike a cover page."""
     rows = filter(grid.is_filled, (list(map(_text, row)) for _, row in _rows(sheet)))
     top = list(islice(rows, limits.HEADER_ROWS))
     numeric = sum(any(map(is_number, row)) for row in top)
-    return numeric > 1 or any(grid.header_score(row, known)[0] for row in top)
+    return numeric > 1 or any(grid.header_score(row, expected)[0] for row in top)
 
 
 def _rows(sheet: Any) -> Iterator[tuple[int, Any]]:

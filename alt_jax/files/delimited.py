@@ -4,13 +4,13 @@ import codecs
 import csv
 import io
 import re
-from collections.abc import Collection, Iterator
+from collections.abc import Iterator
 from contextlib import suppress
 from itertools import islice
 
 from alt_jax.errors import DataError, DataWarning, warn
-from alt_jax.tables import grid, limits
-from alt_jax.tables.notation import is_number
+from alt_jax.files import grid, limits
+from alt_jax.files.notation import is_number
 
 _SEPARATORS = ",;\t|"
 _SAMPLE_CHARACTERS = 200_000
@@ -27,7 +27,7 @@ _WINDOWS = {byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte
 _SEP_LINE = re.compile(r'"?sep=([^\w\n"])"?[,;\t ]*(?=\n)', re.IGNORECASE)
 
 
-def read_delimited(data: bytes, known: Collection[str]) -> grid.Grid:
+def read_delimited(data: bytes, expected: grid.Expected) -> grid.Grid:
     text = _decode(data).lstrip("\ufeff").replace("\r\n", "\n").replace("\r", "\n")
     if (position := text.find("\0")) >= 0:
         line = text.count("\n", 0, position) + 1
@@ -38,12 +38,12 @@ def read_delimited(data: bytes, known: Collection[str]) -> grid.Grid:
         separator, text = declared[1], text[declared.end() :]
     else:
         sample = text[:_SAMPLE_CHARACTERS]
-        separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate, known))
+        separator = max(_SEPARATORS, key=lambda candidate: _fit(sample, candidate, expected))
     limits.check(text.count(separator), limits.MAX_CELLS, "cells")
     # StringIO would hold four bytes a character.
     stream = io.TextIOWrapper(io.BytesIO(text.encode()), encoding="utf-8", newline="\n")
     del text
-    return grid.assemble(_blocks(stream, separator), known, separator)
+    return grid.assemble(_blocks(stream, separator), expected, separator)
 
 
 def _decode(data: bytes) -> str:
@@ -87,7 +87,7 @@ def _unmarked_utf16(start: bytes) -> str | None:
     return None
 
 
-def _fit(sample: str, separator: str, known: Collection[str]) -> tuple[int, bool, float, int]:
+def _fit(sample: str, separator: str, expected: grid.Expected) -> tuple[int, bool, float, int]:
     """How well a separator explains the top of the file. The header counts most: it has no decimal commas."""
     rows: list[list[str]] = []
     reader = csv.reader(io.StringIO(sample), delimiter=separator, skipinitialspace=True)
@@ -96,9 +96,9 @@ def _fit(sample: str, separator: str, known: Collection[str]) -> tuple[int, bool
         rows.extend(islice(filter(grid.is_filled, reader), limits.HEADER_ROWS))
     if not rows:
         return 0, False, 0.0, 0
-    header, *body = rows[grid.find_header(rows, known) :]
+    header, *body = rows[grid.find_header(rows, expected) :]
     matching = sum(len(row) == len(header) for row in body) / max(len(body), 1)
-    return grid.header_score(header, known)[0], len(header) > 1, round(matching, 1), len(header)
+    return grid.header_score(header, expected)[0], len(header) > 1, round(matching, 1), len(header)
 
 
 def _blocks(stream: io.TextIOWrapper, separator: str) -> Iterator[grid.Block]:

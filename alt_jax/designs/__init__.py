@@ -1,0 +1,1 @@
+"""Test designs: as users write them, and as a table of results implies them."""

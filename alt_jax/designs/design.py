@@ -1,0 +1,1 @@
+from alt_jax.tables.design import *  # noqa: F403

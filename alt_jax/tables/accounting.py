@@ -1,0 +1,116 @@
+"""Giving every column of a table its role, or making sure that it has none."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+from alt_jax.errors import DataError, DataWarning, warn
+from alt_jax.tables import column_names, dates, labels, layouts, missing_time, statuses, unread_count, unread_status
+from alt_jax.tables.roles import IN_PYTHON, column_option, option
+from alt_jax.tables.status_words import PLAIN, means_running
+from alt_jax.tables.table import Table
+
+_PAIR_ROLES = ("x", "y", "x_failed", "x_censored", "y_failed", "y_censored", "count")
+
+
+def outcome_columns(table: Table, *, paired: bool) -> dict[str, str]:
+    """By role, the columns that say what happened to the units."""
+    if paired:
+        roles: tuple[str, ...] = _PAIR_ROLES
+    elif table.find("lower") or table.find("upper"):
+        roles = ("lower", "upper")
+    else:
+        roles = ("time",) if table.find("time") else dates.ROLES
+    roles += () if paired else ("failed", "censored", "entry", "count")
+    return {role: key for role in roles if (key := table.find(role))}
+
+
+def account(table: Table, *, paired: bool, claimed: Sequence[str] = (), by: Sequence[str] = ()) -> Table:
+    """The table with its roles settled. The model reads the columns `claimed`, and `by` names the groups."""
+    if table.is_accounted:
+        return table
+    groups = list(map(table.require, by))
+    taken = [key for key in map(table.find, claimed) if key] + groups
+    is_laid_out = table.options.layout is not None
+    if is_laid_out:
+        if paired:
+            raise DataError(f"the {table.options.layout} layout holds single lives, and this model is of pairs")
+        table = layouts.expand(table, taken)
+    used = outcome_columns(table, paired=paired)
+    unread = [key for key in table.columns if key not in (*taken, *used.values())]
+    table = _with_times(table, used, unread, paired)
+    if not is_laid_out:
+        _warn_of_unclaimed(table, unread)
+        for prefix in ("x_", "y_") if paired else ("",):
+            table = _with_status(table, unread, groups, prefix)
+            unread = [key for key in unread if key in table.columns]
+        if "count" not in used:
+            unread_count.check(table, [key for key in unread if key not in map(table.find, ("unit", "components"))])
+    roles = outcome_columns(table, paired=paired)
+    statuses.check_told_values(table, [key for role, key in roles.items() if role.endswith(("failed", "censored"))])
+    return replace(table, is_accounted=True)
+
+
+def _with_times(table: Table, used: dict[str, str], unread: list[str], paired: bool) -> Table:
+    if paired:
+        table.require("x"), table.require("y")
+        return table
+    if used.keys() & {"lower", "upper"}:
+        if time := table.find("time"):
+            raise DataError(
+                f"the table has both {table.source(time)!r} and 'lower'/'upper'; keep one way of giving the lives. "
+                "With 'lower' and 'upper', an empty 'upper' marks a survivor, and "
+                f"{option('--ignore', table.source(time))} leaves the other out{IN_PYTHON}"
+            )
+        table.require("lower"), table.require("upper")
+    elif used.keys() & dates.ROLES:
+        order = table.options.date_order or dates.decide_order(table)
+        note = "times are in days" + (f", from dates with the {dates.ORDER_WORDS[order]}" if order else "")
+        return replace(table, options=replace(table.options, date_order=order or "ymd"), notes=(*table.notes, note))
+    elif "time" not in used:
+        raise missing_time.error(table, unread)
+    return table
+
+
+def _with_status(table: Table, unread: list[str], groups: list[str], prefix: str) -> Table:
+    failed, censored = table.find(f"{prefix}failed"), table.find(f"{prefix}censored")
+    if failed and censored:
+        names = table.source(failed), table.source(censored)
+        raise DataError(
+            f"the table has both {names[0]!r} and {names[1]!r}; keep one, with {option('--ignore', names[1])} or "
+            f"{option('--ignore', names[0])}{IN_PYTHON}"
+        )
+    status = failed or censored
+    _check_groups(table, groups, has_status=bool(status))
+    if status is None:
+        found = unread_status.find(table, [key for key in unread if key != table.find("components")], prefix)
+        return table.with_roles({f"{prefix}failed": found}) if found else table
+    if not prefix:
+        unread_status.warn_of_disagreement(table, unread, status, marks_censoring=not failed)
+    return table
+
+
+def _check_groups(table: Table, groups: list[str], *, has_status: bool) -> None:
+    """A unit that failed in one mode survived the others until then, so a split by mode drops survivors."""
+    for key in groups:
+        name = table.source(key)
+        found = labels.factorise(table, key)[0] if table.columns[key].dtype.kind in "OUST" else []
+        is_status = not has_status and any(means_running(text) and text.casefold() in PLAIN for text in found)
+        if is_status or column_names.is_mode(name):
+            message = (
+                f"column {name!r} looks like the cause of failure. A group of one cause leaves out the other units, "
+                "where it should count them as survivors, and so its lives are too short. To fit each cause, replace "
+                f"{option('--by', name)} with --modes {column_option('mode', name)} (aj.CompetingModes)"
+            )
+            if is_status:
+                raise DataError(message)
+            warn(message, DataWarning)
+
+
+def _warn_of_unclaimed(table: Table, unread: list[str]) -> None:
+    if (key := table.find("truncated_above")) in unread:
+        name = table.source(key or "")
+        warn(
+            f"column {name!r} is not used, because this model takes no right truncation. Choose one that does, or "
+            f"add {option('--ignore', name)}{IN_PYTHON}",
+            DataWarning,
+        )
