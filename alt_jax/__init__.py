@@ -3,7 +3,7 @@
 import importlib
 from typing import Any
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 # Each name is imported when first used, so that `alt-jax --help` need not wait for JAX.
 _HOMES = {
@@ -12,23 +12,29 @@ _HOMES = {
     "engine.pure": "maximize observed_information score third_derivatives",
     "engine.status": "Status",
     "errors": "DataError DataWarning FitWarning",
+    "estimators.custom": "Estimator",
     "fitting.comparison": "compare likelihood_ratio_test",
     "fitting.many": "Fits fit_many",
     "fitting.single": "Fit fit",
     "inference.information": "expected_information",
-    "pairs.block_basu": "BlockBasu",
-    "models.custom": "Model",
-    "pairs.hougaard": "Hougaard",
-    "pairs.hougaard_series": "HougaardSeries",
     "lives.linear_exponential": "LinearExponential",
     "lives.location_scale": "Exponential Loglogistic Lognormal Weibull",
+    "models.custom": "Model",
+    "pairs.block_basu": "BlockBasu",
+    "pairs.hougaard": "Hougaard",
+    "pairs.hougaard_series": "HougaardSeries",
     "pairs.marshall_olkin": "MarshallOlkin",
     "pairs.tosch_holmes": "Freund ToschHolmes",
+    "performance.results": "Performance",
+    "planning.assessments": "assess",
+    "planning.demonstrations": "demonstration",
+    "planning.guesses": "guess",
+    "planning.plans": "plan",
     "simulation.replicates": "simulate",
     "simulation.studies": "Study load_study study",
     "tables.files": "read_table",
 }
-_MODULES = {"datasets": "datasets", "plot": "report.plot"}
+_MODULES = {"datasets": "datasets", "plot": "report.plot", "special": "special"}
 _NAMES = {name: home for home, names in _HOMES.items() for name in names.split()}
 
 __all__ = sorted([*_NAMES, *_MODULES])

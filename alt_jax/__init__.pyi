@@ -1,5 +1,6 @@
 # What `__init__.py` exports lazily, spelt out for type checkers and editors.
 from alt_jax import datasets as datasets
+from alt_jax import special as special
 from alt_jax.checker.checks import assert_derivatives as assert_derivatives
 from alt_jax.checker.checks import check_derivatives as check_derivatives
 from alt_jax.engine.domains import bounded as bounded
@@ -17,6 +18,7 @@ from alt_jax.engine.status import Status as Status
 from alt_jax.errors import DataError as DataError
 from alt_jax.errors import DataWarning as DataWarning
 from alt_jax.errors import FitWarning as FitWarning
+from alt_jax.estimators.custom import Estimator as Estimator
 from alt_jax.fitting.comparison import compare as compare
 from alt_jax.fitting.comparison import likelihood_ratio_test as likelihood_ratio_test
 from alt_jax.fitting.many import Fits as Fits
@@ -36,6 +38,11 @@ from alt_jax.pairs.hougaard_series import HougaardSeries as HougaardSeries
 from alt_jax.pairs.marshall_olkin import MarshallOlkin as MarshallOlkin
 from alt_jax.pairs.tosch_holmes import Freund as Freund
 from alt_jax.pairs.tosch_holmes import ToschHolmes as ToschHolmes
+from alt_jax.performance.results import Performance as Performance
+from alt_jax.planning.assessments import assess as assess
+from alt_jax.planning.demonstrations import demonstration as demonstration
+from alt_jax.planning.guesses import guess as guess
+from alt_jax.planning.plans import plan as plan
 from alt_jax.report import plot as plot
 from alt_jax.simulation.replicates import simulate as simulate
 from alt_jax.simulation.studies import Study as Study

@@ -12,7 +12,7 @@ from jax import Array
 
 from alt_jax.checker.arguments import Form
 from alt_jax.engine.likelihood import Likelihood
-from alt_jax.runtime import programs
+from alt_jax.runtime import batching
 
 _NEEDS_VALUES = (jax.errors.ConcretizationTypeError, jax.errors.NonConcreteBooleanIndexError)
 
@@ -43,14 +43,17 @@ def _stretched(function: Callable[..., Any], order: int, flat: Array, stretch: A
     return derivative(jnp.zeros_like(flat))
 
 
-def jit_for_few_calls(function: Callable[..., Any], **options: Any) -> Callable[..., Any]:
-    """`jax.jit` without optimisation, which for third derivatives costs far more than a few calls save."""
-    return jax.jit(function, compiler_options=programs.compiler_options(jax.default_backend(), hasty=True), **options)
+@dataclass(frozen=True)
+class _Stretched:
+    function: Callable[..., Any]
+    order: int
+
+    def __call__(self, arguments: tuple[Any, ...], _: Any) -> Any:
+        return _stretched(self.function, self.order, *arguments)
 
 
-@functools.cache
-def _stretched_for_model() -> Callable[..., Any]:
-    return jit_for_few_calls(_stretched, static_argnums=(0, 1))
+def _compiled(function: Callable[..., Any], order: int, *arguments: Any) -> Any:
+    return batching.run_once(_Stretched(function, order), arguments)
 
 
 class Autodiff:
@@ -61,7 +64,7 @@ class Autodiff:
         self.uses_float32 = False
         if isinstance(loglik, Likelihood):
             self._data = loglik.arrays(data)
-            self._run = functools.partial(_stretched_for_model(), _OfModel(loglik, form))
+            self._run = functools.partial(_compiled, _OfModel(loglik, form))
             self.uses_float32 = _has_float32(jax.make_jaxpr(_OfModel(loglik, form))(centre, self._data))
             return
 
@@ -69,7 +72,7 @@ class Autodiff:
             return loglik(form.argument(flat)) if data is None else loglik(form.argument(flat), data)
 
         # Compiled afresh for each check, since a function may read globals that have changed.
-        self._data, self._run = {}, jit_for_few_calls(functools.partial(_stretched, function), static_argnums=0)
+        self._data, self._run = {}, functools.partial(_compiled, function)
         try:
             self.uses_float32 = _has_float32(jax.make_jaxpr(function)(centre, None))
         except _NEEDS_VALUES:

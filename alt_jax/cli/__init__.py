@@ -9,7 +9,7 @@ import platformdirs
 import typer
 
 from alt_jax import __version__
-from alt_jax.cli import check, demo, fit, reproduce, study
+from alt_jax.cli import check, demo, fit, plan, reproduce, study
 from alt_jax.cli.outcome import reported
 
 app = typer.Typer(
@@ -19,7 +19,7 @@ app = typer.Typer(
     no_args_is_help=True,
     pretty_exceptions_enable=False,
 )
-for _command in (demo.demo, fit.fit, study.study, check.check, reproduce.reproduce):
+for _command in (demo.demo, fit.fit, plan.plan, study.study, check.check, reproduce.reproduce):
     app.command()(reported(_command))
 
 

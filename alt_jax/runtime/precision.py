@@ -11,11 +11,22 @@ _R = TypeVar("_R")
 
 
 def in_float64(function: Callable[_P, _R]) -> Callable[_P, _R]:
-    """Run `function` with x64 on. The setting is thread-local, so worker threads need this too."""
+    """Run `function` with x64 on, and without the debugging settings that our programs cannot run under.
+
+    The settings are thread-local, so worker threads need this too.
+    """
 
     @functools.wraps(function)
     def wrapped(*args: _P.args, **kwargs: _P.kwargs) -> _R:
-        with jax.enable_x64(True):
+        with (
+            jax.enable_x64(True),
+            jax.disable_jit(False),
+            jax.numpy_dtype_promotion("standard"),
+            jax.numpy_rank_promotion("allow"),
+            jax.debug_nans(False),
+            jax.debug_infs(False),
+            jax.transfer_guard("allow"),
+        ):
             return function(*args, **kwargs)
 
     return wrapped

@@ -19,28 +19,11 @@ RNG = np.random.default_rng(0)
 SPREAD = np.concatenate([np.exp(RNG.uniform(-700, 700, 300)), RNG.uniform(0.4, 2.5, 300), 1 + RNG.normal(0, 1e-9, 50)])
 
 
-@pytest.mark.parametrize(
-    ("name", "points"),
-    [
-        ("exp", np.concatenate([RNG.uniform(-707, 709.7, 400), RNG.normal(0, 1, 200), RNG.normal(0, 1e-9, 50)])),
-        ("log", SPREAD),
-        ("log1p", np.concatenate([SPREAD, RNG.uniform(-1, 1, 300), -SPREAD[SPREAD < 1]])),
-    ],
-)
-def test_elementary_functions_are_good_to_two_units_in_the_last_place(name, points):
+def test_the_samplers_logarithm_is_good_to_two_units_in_the_last_place():
     with mpmath.workdps(40):
-        exact = np.array([float(getattr(mpmath, name)(mpmath.mpf(point))) for point in points])
-    found = np.asarray(jax.jit(elementary.REPLACEMENTS[name])(points))
+        exact = np.array([float(mpmath.log(point)) for point in SPREAD])
+    found = np.asarray(jax.jit(elementary.log_of_normal)(SPREAD))
     assert np.max(np.abs(found - exact) / np.spacing(np.abs(exact))) <= 2
-
-
-@pytest.mark.parametrize("name", elementary.REPLACEMENTS)
-def test_elementary_functions_at_special_values(name):
-    points = np.array([0.0, -0.0, 1.0, -1.0, -2.0, np.inf, -np.inf, np.nan, 709.9, 711.0, -800.0, 1e300, -1e300])
-    with np.errstate(all="ignore"):
-        np.testing.assert_allclose(
-            jax.jit(elementary.REPLACEMENTS[name])(points), getattr(np, name)(points), rtol=1e-15
-        )
 
 
 def test_threefry_is_jax_s_own():
@@ -71,7 +54,7 @@ def test_inversion_matches_numpy_whatever_the_scales_and_repairs_nothing(size, s
     assert np.isnan(_INVERT(indefinite * outer)).all()
 
 
-def test_staging_keeps_values_hoists_data_and_merges_sums():
+def test_staging_keeps_values_and_hoists_data():
     data = jnp.linspace(1, 2, 20)
 
     def function(x):
@@ -83,4 +66,3 @@ def test_staging_keeps_values_hoists_data_and_merges_sums():
     np.testing.assert_allclose(jax.tree.leaves(staged(0.3)), jax.tree.leaves(function(0.3)), rtol=1e-14)
     names = [equation.primitive.name for equation in jax.make_jaxpr(staged)(0.3).eqns]
     assert "sin" not in names
-    assert names.count("reduce") + names.count("reduce_sum") == 2

@@ -9,7 +9,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import alt_jax as aj
-from alt_jax.checker.autodiff import jit_for_few_calls
 from alt_jax.papers.achcar import formulas, log_scale, misprints
 from alt_jax.papers.achcar.example import HIS_PSI, HIS_THETA, LOG_MODEL, MODEL, NAMES
 from alt_jax.papers.achcar.formulas import Summary
@@ -32,7 +31,7 @@ def named(psi):
 def test_score_and_information_equal_autodiff_at_500_random_points_and_data_sets(x64):
     """Without the checker, so that a fault in it cannot hide one here."""
     functions = (aj.BlockBasu.loglik, aj.score, aj.observed_information)
-    autodiff = jit_for_few_calls(lambda params, data: [function(MODEL, params, data) for function in functions])
+    autodiff = jax.jit(lambda params, data: [function(MODEL, params, data) for function in functions])
     generator = np.random.default_rng(0)
     for _ in range(500):
         psi, data = random_case(generator)
@@ -84,7 +83,7 @@ def test_the_checker_finds_the_misprints_and_nothing_else():
 
 def test_expected_information_equals_the_exact_one_at_random_points(x64):
     design, generator = {"V": [1, 2, 5], "units": [7, 20, 11]}, np.random.default_rng(1)
-    exact = jit_for_few_calls(lambda params: aj.expected_information(MODEL, params, design))
+    exact = jax.jit(lambda params: aj.expected_information(MODEL, params, design))
     for _ in range(100):
         psi = random_case(generator)[0]
         ours, units = np.asarray(exact(named(psi)))[:3, :3], np.outer(psi[:3], psi[:3])

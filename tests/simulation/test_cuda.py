@@ -8,10 +8,11 @@ import pytest
 
 import alt_jax as aj
 from alt_jax import catalogue, estimators
-from alt_jax.runtime import batching, programs
+from alt_jax.runtime import batching, xla
+from alt_jax.runtime.graph import Graph
 from alt_jax.tables.batch import Batch
 
-LANES = 16
+LANES = 64
 
 
 def exported_fit(model, batch, monkeypatch):
@@ -19,9 +20,9 @@ def exported_fit(model, batch, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr(batching, "run", lambda *given: given)
         task, shared, each, _ = estimators.choose(model).run(batch)
-    traced = programs.trace(task, shared, jax.tree.map(lambda column: column[0], each))
-    program = jax.jit(programs.chunk_function(traced, LANES, in_turn=False))
-    return jax.export.export(program, platforms=["cuda"])(shared, each, np.int32(LANES))
+    closed = jax.make_jaxpr(task)(shared, jax.tree.map(lambda column: column[0], each))
+    program = jax.jit(xla.chunk_function(Graph(closed, nested=True), LANES, "gpu"))
+    return jax.export.export(program, platforms=["cuda"])(jax.tree.leaves(shared), jax.tree.leaves(each))
 
 
 @pytest.mark.parametrize("name", catalogue.MODELS)

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 
-from alt_jax.checker.autodiff import jit_for_few_calls
 from alt_jax.checker.checks import check_derivatives
 from alt_jax.engine import pure
 from alt_jax.inference.information import expected_information
@@ -28,6 +27,7 @@ from alt_jax.papers.achcar.example import (
 )
 from alt_jax.papers.achcar.formulas import P
 from alt_jax.papers.reproduction import Figure, Section
+from alt_jax.runtime.batching import run_once
 
 _AT_HIS_ESTIMATE = f"Both columns are at his rounded estimate, ({', '.join(printed.ESTIMATE)})."
 _FORMULA_RTOL = 1e-9
@@ -42,7 +42,7 @@ _SLIPS = {
 
 def _once(function: Callable[..., Any], model: Any, params: dict[str, Any], data: Any) -> np.ndarray:
     """A function of the pure layer, compiled for a single call."""
-    return np.asarray(jit_for_few_calls(lambda params: function(model, params, data))(params))
+    return run_once(lambda params, _: function(model, params, data), params)
 
 
 def _formula(label: str, as_printed: Any, ours: Any, corrected: Any = None, why: str = "") -> Figure:
