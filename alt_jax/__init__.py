@@ -32,7 +32,7 @@ _HOMES = {
     "planning.plans": "plan",
     "simulation.replicates": "simulate",
     "simulation.studies": "Study load_study study",
-    "tables.files": "read_table",
+    "tables.reader": "read_table",
 }
 _MODULES = {"datasets": "datasets", "plot": "report.plot", "special": "special"}
 _NAMES = {name: home for home, names in _HOMES.items() for name in names.split()}

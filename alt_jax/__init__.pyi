@@ -48,6 +48,6 @@ from alt_jax.simulation.replicates import simulate as simulate
 from alt_jax.simulation.studies import Study as Study
 from alt_jax.simulation.studies import load_study as load_study
 from alt_jax.simulation.studies import study as study
-from alt_jax.tables.files import read_table as read_table
+from alt_jax.tables.reader import read_table as read_table
 
 __version__: str
