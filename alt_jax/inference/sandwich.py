@@ -1,6 +1,6 @@
 """Each row's score, and the sandwich covariance, which does not take the model to be right."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import jax
@@ -97,7 +97,7 @@ def robust(fitted: Fitted, codes: np.ndarray | None = None) -> Fitted:
             FitWarning,
         )
     estimate = fitted.estimate._replace(cov=np.where(blank, np.nan, cov))  # type: ignore[arg-type]
-    return Fitted(fitted.estimator, fitted.batch, estimate, fitted.details | {_CLUSTERS: clusters})
+    return replace(fitted, estimate=estimate, details=fitted.details | {_CLUSTERS: clusters})
 
 
 def _sandwich(fitted: Fitted, codes: np.ndarray | None) -> tuple[np.ndarray, np.ndarray]:

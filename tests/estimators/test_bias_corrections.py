@@ -7,7 +7,6 @@ import pytest
 from scipy import special, stats
 
 import alt_jax as aj
-from alt_jax.engine.domains import covariance
 
 TIMES = np.array([0.8, 2.9, 4.1, 7.3, 1.7, 5.5, 0.6, 3.3, 9.4, 2.2])
 N = len(TIMES)
@@ -103,7 +102,7 @@ def test_logistic_regression_matches_brglm2_even_where_the_data_are_separated():
     assert list(corrected.ok) == [True, False]
 
 
-def test_a_covariance_matrix_and_shares_keep_their_constraints():
+def test_a_covariance_matrix_gets_its_degrees_of_freedom():
     def loglik(p, d):
         (a, b), (c, e) = p["S"]
         x, y, determinant = d["x"] - p["m"][0], d["y"] - p["m"][1], a * e - b * c
@@ -113,7 +112,7 @@ def test_a_covariance_matrix_and_shares_keep_their_constraints():
         x, y = jax.random.multivariate_normal(key, p["m"], p["S"], (d["units"],)).T
         return {"x": x, "y": y}
 
-    model = aj.Model(loglik, {"m": aj.real([0.0, 0.0]), "S": covariance(np.eye(2))}, sample)
+    model = aj.Model(loglik, {"m": aj.real([0.0, 0.0]), "S": aj.covariance(np.eye(2))}, sample)
     fit = aj.fit(model, {"x": TIMES, "y": np.sort(TIMES)}, estimator="firth")
     np.testing.assert_allclose(fit.params["S"], np.cov(TIMES, np.sort(TIMES)), rtol=1e-7)
 
