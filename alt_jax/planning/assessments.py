@@ -171,7 +171,7 @@ def _information(
     quadrature = Quadrature.of(question.model, design)
     for flat in question.guesses:
         if quadrature is not None:
-            matrices.append(quadrature.information(None, flat[None], np.eye(len(flat))[None])[0][free])
+            matrices.append(quadrature.information(np.zeros(1, int), flat[None], np.eye(len(flat))[None])[0][free])
             continue
         # A mean of simulated Hessians is the more precise, but has noise where a singular design has no information.
         products = cell_information.score_products(question, design.units, flat, 20 + 4 * len(flat))[0]

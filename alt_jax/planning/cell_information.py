@@ -8,12 +8,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from alt_jax.designs.design import Design
 from alt_jax.engine import pure, random, user_code
 from alt_jax.expectations import rows as expectation
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.pairs.chain_statistics import NO_GAPS
 from alt_jax.planning.question import Question, default_life
-from alt_jax.tables.design import Design
 
 Rows = dict[str, np.ndarray]
 """The columns of `Design.units`, with a row for each kind of unit."""

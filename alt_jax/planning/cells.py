@@ -7,12 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from alt_jax.designs.design import Design, expand
 from alt_jax.errors import DataError
 from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import checked_design
 from alt_jax.planning.cell_information import Rows
 from alt_jax.tables import cells as cell_values
-from alt_jax.tables.design import Design, expand
 from alt_jax.tables.table import as_table
 
 

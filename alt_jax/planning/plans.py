@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from alt_jax.designs.design import MOST_UNITS
 from alt_jax.errors import FitWarning, warn
 from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import whole_number
@@ -24,7 +25,6 @@ from alt_jax.planning.region import Region, read_region
 from alt_jax.planning.three_levels import ThreeLevels
 from alt_jax.planning.trade_offs import trade_offs
 from alt_jax.runtime.precision import in_float64
-from alt_jax.tables.design import MOST_UNITS
 
 KINDS = ("compromise", "4:2:1", "optimal")
 CRITERIA = tuple(AIMS)

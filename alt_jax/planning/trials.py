@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from alt_jax.designs.design import Design
 from alt_jax.inference.fitted import Fitted
 from alt_jax.models.sampling import simulate_batch
 from alt_jax.planning.cell_information import failed
 from alt_jax.planning.question import Question
-from alt_jax.tables.design import Design
 
 MOST_REPLICATES = 100_000_000
 _UNITS_AT_ONCE = 2**21

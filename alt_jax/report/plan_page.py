@@ -22,15 +22,16 @@ def plan_report(plan: Plan, path: Path) -> None:
 
 def _build(plan: Plan) -> Page:
     title = plan._title()
-    page = Page("Test plan", f"{title[0].upper()}{title[1:]}. Model: {fit_text.model_title(plan.model)}.")
+    page = Page("Test plan", f"{title[0].upper()}{title[1:]}. {fit_text.model_title(plan.model)}.")
     _headline(page, plan)
     page.heading("For the laboratory")
     page.table(_instructions(plan))
     if plan.change_time is not None:
         page.table(_steps(plan))
-    page.heading("Expected failures")
-    caption = "The units in each cell, and how many are expected to fail if the guess is true."
-    page.figure(functools.partial(plan_plots.failures, plan.assessment), caption, wide=False)
+    if _knows_failures(plan):
+        page.heading("Expected failures")
+        caption = "The units in each cell, and how many are expected to fail if the guess is true."
+        page.figure(functools.partial(plan_plots.failures, plan.assessment), caption, wide=False)
     _trade_offs(page, plan)
     page.heading("What the plan rests on")
     page.table(_guesses(plan))
@@ -38,10 +39,17 @@ def _build(plan: Plan) -> Page:
     return page
 
 
+def _knows_failures(plan: Plan) -> bool:
+    """A user's own model need not be one of lives."""
+    return not math.isnan(plan.assessment.expected_failures.sum())
+
+
 def _headline(page: Page, plan: Plan) -> None:
     found = plan.assessment
     cards = [
-        Card("Units", f"{plan.units:,}", f"{found.expected_failures.sum():,.1f} expected to fail"),
+        Card(
+            "Units", f"{plan.units:,}", f"{found.expected_failures.sum():,.1f} expected to fail" * _knows_failures(plan)
+        ),
         Card(
             "Precision", f"×/÷ {number_text(found.precision, 3)}", f"the large-sample {100 * found.level:g}% interval"
         ),
@@ -73,6 +81,9 @@ def _instructions(plan: Plan) -> Sheet:
         (cell + 1, *(column[cell] for column in settings), count, round(failures, 1), f"{failures / count:.0%}")
         for cell, (count, failures) in enumerate(zip(units, found.expected_failures.tolist(), strict=True))
     ]
+    header = ("cell", *design, "units", "expected failures", "share failing")
+    if not _knows_failures(plan):
+        return Sheet("Cells", header[:-2], [row[:-2] for row in rows])
     if inspections:
         times = ", ".join(f"{time:.10g}" for time in inspections)
         watch = f"Inspect every unit at {times}, and stop at the last of these. Record the number failed each time."
@@ -80,7 +91,7 @@ def _instructions(plan: Plan) -> Sheet:
         watch = "Run every unit until it fails." if stop is None else f"Stop the test at time {stop:.10g}."
         watch += " Record the time of each failure."
     notes = [f"{watch} Assign the units to the cells at random."]
-    return Sheet("Cells", ("cell", *design, "units", "expected failures", "share failing"), rows, notes)
+    return Sheet("Cells", header, rows, notes)
 
 
 def _steps(plan: Plan) -> Sheet:
@@ -95,10 +106,15 @@ def _steps(plan: Plan) -> Sheet:
 def _trade_offs(page: Page, plan: Plan) -> None:
     for curve in plan._trade_offs():
         page.heading(f"If {curve.subject} moved")
-        caption = "The factor between an estimate and the truth; lower is better. The units stay as planned."
+        caption = (
+            "Nine estimates in ten lie within this factor of the truth. No such factor exists where more than one "
+            "test in ten gives no estimate."
+        )
         page.figure(functools.partial(plan_plots.precision, curve), caption, wide=False)
         if curve.assessments[0].replicates:
-            caption = f"In {curve.assessments[0].replicates:,} simulated tests at each point."
+            caption = (
+                f"In {curve.assessments[0].replicates:,} simulated tests at each point. The units stay as planned."
+            )
             page.figure(functools.partial(plan_plots.no_estimate, curve), caption, wide=False)
 
 

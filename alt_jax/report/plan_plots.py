@@ -4,7 +4,7 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from alt_jax.planning.assessment_results import NOTABLE_RISK, Assessment, factor
+from alt_jax.planning.assessment_results import NOTABLE_RISK, Assessment, factor, normal_quantile
 from alt_jax.planning.trade_offs import TradeOff
 from alt_jax.report import axes
 
@@ -32,14 +32,14 @@ def _along(curve: TradeOff, ax: Axes) -> Axes:
 
 def precision(curve: TradeOff, ax: Axes) -> None:
     ax, first = _along(curve, ax), curve.assessments[0]
-    lines = {f"Large-sample {100 * first.level:g}%": [one.precision for one in curve.assessments]}
+    lines = {"Large-sample": [factor(normal_quantile(0.9) * one.se) for one in curve.assessments]}
     if first.replicates:
-        lines["Simulated 90%"] = [factor(one.error90) for one in curve.assessments]
+        lines["Simulated"] = [factor(one.error90) for one in curve.assessments]
     factors = np.array(list(lines.values()))
     factors[~(factors < 1e100)] = np.nan
     for index, (label, values) in enumerate(zip(lines, factors, strict=True)):
         ax.plot(curve.levels, values, color=axes.colour(index), marker="o", markersize=2.5, label=label)
-    ax.set_ylabel("Precision factor")
+    ax.set_ylabel("Precision factor at 90%")
     if np.isfinite(factors).any():
         least, planned = np.nanmin(factors), factors[:, curve.levels.index(curve.planned)]
         top = np.nanmax([min(np.nanmax(factors), least**_REACH), *planned])
