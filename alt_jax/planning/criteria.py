@@ -106,6 +106,12 @@ class Criterion:
         mixed = (1 - blend) / variance * solved[:, :, None] * solved[:, None, :] + blend / total.shape[-1] * inverse
         return mixed * weights[:, None, None]
 
+    def tops(self, values: np.ndarray, most: int) -> np.ndarray:
+        """The points of the grid at which these values have their highest local maxima."""
+        window = [3 if place in self.region.intervals else 1 for place in range(len(self._shape))]
+        tops = np.flatnonzero(values == ndimage.maximum_filter(values.reshape(self._shape), window, mode="nearest").ravel())
+        return self.grid[tops[np.argsort(-values[tops])[:most]]]
+
     def peak(self, total: np.ndarray, blend: float) -> tuple[np.ndarray, float]:
         """Where one more unit would help most, and how much, relative to an average unit of the plan.
 
@@ -117,11 +123,7 @@ class Criterion:
         if not self.region.intervals:
             return best
         places = list(self.region.intervals)
-        window = [3 if place in places else 1 for place in range(len(self._shape))]
-        tops = np.flatnonzero(
-            gains == ndimage.maximum_filter(gains.reshape(self._shape), window, mode="nearest").ravel()
-        )
-        points = self.grid[tops[np.argsort(-gains[tops])[:_PEAKS]]]
+        points = self.tops(gains, _PEAKS)
 
         def loss(x: np.ndarray) -> tuple[float, np.ndarray]:
             points[:, places] = x.reshape(len(points), -1)
