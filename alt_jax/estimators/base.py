@@ -5,13 +5,13 @@ from typing import Any, ClassVar, Self
 
 import numpy as np
 
+from alt_jax.designs.design import Design
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.problem import Estimate
 from alt_jax.engine.status import Status
 from alt_jax.models.base import BaseModel
 from alt_jax.tables.batch import Batch
-from alt_jax.tables.design import Design
 from alt_jax.tables.rules import Columns
 
 Details = dict[str, Any]

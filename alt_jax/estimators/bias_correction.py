@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 from jax import Array
 
+from alt_jax.designs.design import Design
 from alt_jax.engine.layout import Layout
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.problem import Estimate
@@ -17,7 +18,6 @@ from alt_jax.expectations import frames
 from alt_jax.expectations.repeats import Repeats
 from alt_jax.models.base import BaseModel
 from alt_jax.tables.batch import Batch
-from alt_jax.tables.design import Design
 from alt_jax.tables.rules import Columns
 
 DRAWS = 4000

@@ -13,13 +13,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from alt_jax.designs.design import Design
 from alt_jax.engine.likelihood import Data
 from alt_jax.expectations import frames
 from alt_jax.expectations.cumulants import Adjustment, Covariances
 from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import simulate_batch
 from alt_jax.tables.batch import Batch, DataTask
-from alt_jax.tables.design import Design
 
 # In memory at once: simulated rows, and numbers derived from them.
 _ROWS_AT_ONCE = 2**21

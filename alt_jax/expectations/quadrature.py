@@ -12,13 +12,13 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from alt_jax.designs.design import Design
 from alt_jax.engine import user_code
 from alt_jax.expectations import frames, rows
 from alt_jax.expectations.cumulants import Adjustment, Covariances
 from alt_jax.expectations.nodes import type_ii_rule
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.pairs.chain_statistics import NO_GAPS
-from alt_jax.tables.design import Design
 
 Units = dict[str, np.ndarray]
 
@@ -133,5 +133,5 @@ def _with_type_ii_rule(model: LifeModel, kinds: Units) -> Units:
     if model.is_paired:
         back = np.arange(_few_sizes(int(failures.max())))
         return kinds | {"at_risk": np.where(back < failures[:, None], (sizes - failures)[:, None] + 1.0 + back, 0.0)}
-    shares, weights = zip(*map(type_ii_rule, sizes.tolist(), failures.tolist()), strict=True)
-    return kinds | {"shares": np.array(shares), "weights": np.array(weights)}
+    rules = zip(*map(type_ii_rule, sizes.tolist(), failures.tolist()), strict=True)
+    return kinds | dict(zip(("shares", "weights", "failed"), map(np.array, rules), strict=True))

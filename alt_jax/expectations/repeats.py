@@ -7,6 +7,7 @@ from typing import Any
 import jax
 import numpy as np
 
+from alt_jax.designs.design import Design
 from alt_jax.expectations import frames
 from alt_jax.expectations.cumulants import Adjustment, Covariances
 from alt_jax.expectations.monte_carlo import MonteCarlo, has_mean_zero, joined
@@ -14,7 +15,6 @@ from alt_jax.expectations.quadrature import Quadrature
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.models.custom import Model
 from alt_jax.tables.batch import Batch
-from alt_jax.tables.design import Design
 
 # The mean score is zero, so its size for one unit, in standard deviations, measures the quadrature's error.
 _QUADRATURE_ERROR = 1e-5

@@ -12,6 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from alt_jax.designs.design import Design
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.expectations.nodes import NODES, WEIGHTS
@@ -19,7 +20,6 @@ from alt_jax.models import special
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.pairs.chain import Chain
 from alt_jax.runtime.precision import in_float64
-from alt_jax.tables.design import Design
 
 _OUTCOMES = {"time", "failed", "lower", "upper", "mode", "x", "y", "x_failed", "y_failed"}
 _CARRIED = ("entry", "truncated_above", "change_time")
@@ -57,7 +57,7 @@ def distinct_units(design: Design) -> dict[str, np.ndarray]:
 
 def expected_rows(model: Any, params: Params, units: Data) -> dict[str, Array]:
     """Differentiable in `params` and in `units`, which have a `count`. Those of a cell that stops at a planned failure
-    also have `shares` and `weights` if they are single lives, and `at_risk` if they are pairs."""
+    also have `shares`, `weights` and `failed` if they are single lives, and `at_risk` if they are pairs."""
 
     def rows_of(unit: Data) -> dict[str, Array]:
         lives = _inspected_lives if "inspections" in unit else _type_ii_lives if "shares" in unit else _lives
@@ -124,9 +124,7 @@ def _lives(model: LifeModel, params: Params, unit: Data) -> dict[str, Array]:
 
 
 def _type_ii_lives(model: LifeModel, params: Params, unit: Data) -> dict[str, Array]:
-    size = len(unit["shares"])
-    failed = jnp.where(np.arange(size) < size - len(NODES), 1.0, 0.0)
-    return {"time": _times(model, params, unit["shares"], unit), "failed": failed, "count": unit["weights"]}
+    return {"time": _times(model, params, unit["shares"], unit), "failed": unit["failed"], "count": unit["weights"]}
 
 
 def _inspected_lives(model: LifeModel, params: Params, unit: Data) -> dict[str, Array]:

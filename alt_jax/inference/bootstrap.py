@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from alt_jax.designs.design import Design
 from alt_jax.engine.problem import Estimate
 from alt_jax.errors import FitWarning, warn
 from alt_jax.expectations import monte_carlo, repeats
@@ -16,7 +17,6 @@ from alt_jax.inference.levels import tail_probability
 from alt_jax.inference.profile import Crossings, End
 from alt_jax.inference.targets import Target
 from alt_jax.models.sampling import whole_number
-from alt_jax.tables.design import Design
 
 DEFAULT_REPLICATES = 2000
 MOST_REPLICATES = 10_000_000

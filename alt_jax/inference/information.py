@@ -8,6 +8,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
+from alt_jax.designs.design import Design
 from alt_jax.display import Printable, Sheet
 from alt_jax.engine import pure, random, user_code
 from alt_jax.engine.layout import Params
@@ -18,7 +19,6 @@ from alt_jax.models.sampling import checked_design, whole_number
 from alt_jax.pairs.chain_statistics import NO_GAPS
 from alt_jax.runtime.frozen import read_only
 from alt_jax.runtime.precision import require_float64
-from alt_jax.tables.design import Design
 from alt_jax.tables.table import as_table
 
 DEFAULT_REPLICATES = 10_000

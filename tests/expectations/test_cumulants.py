@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 import alt_jax as aj
 from alt_jax.expectations import frames
 from alt_jax.expectations.monte_carlo import MonteCarlo
-from alt_jax.expectations.nodes import NODES, type_ii_rule
+from alt_jax.expectations.nodes import type_ii_rule
 from alt_jax.expectations.quadrature import Quadrature
 from alt_jax.models.sampling import checked_design
 
@@ -19,8 +19,8 @@ PAIRS = aj.BlockBasu({"V": "power"}), [0.2, 0.3, 0.4, 1.0]
 @given(st.integers(1, 5000), st.integers(1, 5000))
 def test_the_type_ii_rule_gives_the_failures_and_the_total_time_on_test(failures, survivors):
     units = failures + survivors
-    shares, weights = type_ii_rule(units, failures)
-    assert units * weights[: -len(NODES)].sum() == pytest.approx(failures, rel=1e-8)
+    shares, weights, failed = type_ii_rule(units, failures)
+    assert units * weights @ failed == pytest.approx(failures, rel=1e-9)
     assert units * weights @ -np.log1p(-np.minimum(shares, 1 - 2.0**-53)) == pytest.approx(failures, rel=1e-8)
 
 

@@ -5,7 +5,7 @@ import pytest
 from scipy import stats
 
 import alt_jax as aj
-from alt_jax.tables.design_from_data import infer_design
+from alt_jax.designs.from_data import infer_design
 
 TIMES = np.array([0.8, 2.9, 4.1, 7.3])
 RATE = aj.Model(
