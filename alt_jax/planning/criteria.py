@@ -109,7 +109,8 @@ class Criterion:
     def tops(self, values: np.ndarray, most: int) -> np.ndarray:
         """The points of the grid at which these values have their highest local maxima."""
         window = [3 if place in self.region.intervals else 1 for place in range(len(self._shape))]
-        tops = np.flatnonzero(values == ndimage.maximum_filter(values.reshape(self._shape), window, mode="nearest").ravel())
+        nearby = ndimage.maximum_filter(values.reshape(self._shape), window, mode="nearest")
+        tops = np.flatnonzero(values == nearby.ravel())
         return self.grid[tops[np.argsort(-values[tops])[:most]]]
 
     def peak(self, total: np.ndarray, blend: float) -> tuple[np.ndarray, float]:

@@ -3,14 +3,13 @@
 import numpy as np
 
 import alt_jax as aj
-
-BOLTZMANN = 8.617333262e-5
+from alt_jax.planning import cell_information, cells, question
 
 
 def arguments(case):
     """The model, the guess, what `assess` and `plan` share, the limits and the schedule."""
     inputs, guess = case["inputs"], dict(case["params"])
-    names = ["first", "second"][: len(inputs["relations"])]
+    names = ["temp_c" if relation == "arrhenius-c" else "V" for relation in inputs["relations"]]
     options = {"interactions": [tuple(names)]} if "interaction" in inputs else {}
     family = {"weibull": aj.Weibull, "lognormal": aj.Lognormal}[inputs["distribution"]]
     model = family(stress=dict(zip(names, inputs["relations"], strict=True)), **options)
@@ -36,3 +35,9 @@ def scenarios(case):
         for weight, one in case["scenarios"]
         for _ in range(round(4 * weight))
     ]
+
+
+def log_determinant(model, guess, design, shared):
+    asked = question.ask(model, guess, shared["use"], shared["target"], None, shared["fixed"])
+    read = cells.read_cells(model, design)
+    return np.linalg.slogdet(np.tensordot(read.units, cell_information.exact(asked, read.rows).matrix[:, 0], 1))[1]

@@ -1,0 +1,72 @@
+"""Planning knows no particular model."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+
+import alt_jax as aj
+
+
+def test_achcars_pairs_from_his_fit():
+    """Complete pairs give the same information at any stress, so the optimum is that of a straight line."""
+    fit = aj.fit(aj.BlockBasu(stress={"V": "power"}), aj.datasets.achcar())
+    asked = {"use": {"V": 0.5}, "target": "mean", "of": "series"}
+    found = aj.plan(fit.model, fit, limits={"V": (1, 3)}, units=450, kind="optimal", replicates=4000, **asked)
+    assert found.design["V"] == [1, 3]
+    rivals = [{"V": [1, 3], "units": [count, 450 - count]} for count in range(280, 360)]
+    assert found.assessment.se == pytest.approx(aj.assess(fit.model, fit, rivals, replicates=0, **asked).se.min())
+    assert found.assessment.error90 == pytest.approx(1.645 * found.assessment.se, rel=0.06)
+
+
+SERIES = aj.HougaardSeries(stress={"x": "loglinear"})
+LU = {"intercept": 6.0, "b": -1.2, "sigma": 0.5, "delta": 0.6}
+SYSTEM = {"use": {"x": 0, "components": 6}}
+
+
+def test_lus_mix_of_components_and_systems():
+    region = {"limits": {"x": (0.5, 2)}, "levels": {"components": [1, 4]}, "units": 600, "stop_time": 150}
+    found = aj.plan(SERIES, LU, kind="optimal", replicates=2000, **region, **SYSTEM)
+    assert set(found.design["components"]) == {1, 4}
+    assert found.certificate == pytest.approx(1, abs=1e-3)
+    assert found.assessment.error90 == pytest.approx(1.645 * found.assessment.se, rel=0.1)
+    random = np.random.default_rng(0)
+    rivals = [
+        found.design
+        | {"x": np.clip(found.design["x"] + random.normal(0, 0.1, len(found.design["x"])), 0.5, 2)}
+        | {"units": 600 * random.dirichlet(found.design["units"])}
+        for _ in range(40)
+    ]
+    assert found.assessment.se < 1.0001 * aj.assess(SERIES, LU, rivals, replicates=0, **SYSTEM).se.min()
+
+    compromise = aj.plan(SERIES, LU, replicates=0, **region, **SYSTEM)
+    assert compromise.design["units"][compromise.design["x"].index(1.25)] == 120
+    assert 0.8 <= compromise.efficiency < found.efficiency
+
+
+@pytest.mark.parametrize(
+    ("limits", "message"),
+    [({}, "can determine delta"), ({"components": (1, 4)}, "list them in levels=")],
+)
+def test_systems_need_sizes_that_are_listed(limits, message):
+    with pytest.raises(ValueError, match=message):
+        aj.plan(SERIES, LU, limits={"x": (0.5, 2)} | limits, units=60, stop_time=150, **SYSTEM)
+
+
+def test_a_users_own_model():
+    """To extrapolate a line from [0, 1] to −1, two thirds of the units go at 0, and the variance is 9/n."""
+
+    def loglik(params, data):
+        return -0.5 * jnp.sum((data["y"] - params["a"] - params["b"] * data["x"]) ** 2)
+
+    def sample(key, params, design):
+        return {"y": params["a"] + params["b"] * design["x"] + jax.random.normal(key, (design["units"],))}
+
+    def target(params):
+        return jnp.exp(params["a"] - params["b"])
+
+    model, guess = aj.Model(loglik, {"a": aj.real(0.0), "b": aj.real(0.0)}, sample=sample), {"a": 2, "b": 1}
+    found = aj.plan(model, guess, limits={"x": (0, 1)}, units=30, target=target, kind="optimal", replicates=500)
+    assert found.design == {"x": [0, 1], "units": [20, 10]}
+    assert found.assessment.se == pytest.approx(np.sqrt(9 / 30))
+    assert aj.assess(model, guess, {"x": 0.3, "units": 30}, target=target, replicates=0).se == np.inf
