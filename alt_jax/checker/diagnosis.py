@@ -8,6 +8,7 @@ import numpy as np
 Index = tuple[int, ...]
 
 # A difference above this share of an entry's natural size is too large to put down to rounding everywhere.
+_RESIDUE = 1e-13
 _RESOLUTION = 1e-5
 _NEARLY = 1e-5
 
@@ -89,10 +90,16 @@ class Comparison:
         return "value", f"differs at {self._share(int(wrong.sum()))}"
 
     def _entries_equal_to(self, values: np.ndarray, allowed: np.ndarray) -> list[Index]:
-        # The last point alone rules out nearly all, which keeps a large tensor quick.
+        # An entry that cancels to nothing, as a score does at a maximum, leaves a residue with no digits to match.
+        residue = np.broadcast_to(_RESIDUE * self.natural_size, self.exact.shape)
         slack = allowed + _NEARLY * np.abs(values)
-        likely = (tuple(index) for index in np.argwhere(np.abs(self.exact[-1] - values[-1]) <= slack[-1]).tolist())
-        return [index for index in likely if np.all(np.abs(_across_points(self.exact, index) - values) <= slack)]
+        # The last point alone rules out nearly all, which keeps a large tensor quick.
+        likely = np.argwhere(np.abs(self.exact[-1] - values[-1]) <= slack[-1] + residue[-1]).tolist()
+        return [
+            index
+            for index in map(tuple, likely)
+            if np.all(np.abs(_across_points(self.exact, index) - values) <= slack + _across_points(residue, index))
+        ]
 
     def _name(self, index: Index) -> str:
         return f"[{', '.join(self.labels[position] for position in index)}]"
