@@ -10,8 +10,8 @@ import alt_jax as aj
 
 PACKAGE = Path(aj.__file__).parent
 LAYERS = ["errors", "display", "runtime", "engine", "special", "checker", "datasets", "files", "tables", "designs"]
-LAYERS += ["models", "lives", "pairs", "catalogue", "estimators", "inference", "performance", "fitting"]
-LAYERS += ["simulation", "planning", "papers", "report", "cli", "__main__"]
+LAYERS += ["models", "lives", "pairs", "catalogue", "expectations", "estimators", "inference"]
+LAYERS += ["performance", "fitting", "simulation", "planning", "papers", "report", "cli", "__main__"]
 MODULES = {".".join(path.relative_to(PACKAGE).with_suffix("").parts): path for path in PACKAGE.rglob("*.py")}
 
 

@@ -146,7 +146,7 @@ def _lanes(largest_array: int, size: int, exactly: bool) -> int:
     on_cpu = jax.default_backend() == "cpu"
     full = 2 ** max(((_ELEMENTS_ON_CPU if on_cpu else _ELEMENTS_ON_GPU) // largest_array).bit_length() - 1, 0)
     full = min(full, _MOST_CPU_LANES) if on_cpu else full
-    return full if exactly else min(full, 8 ** -(-(size - 1).bit_length() // 3))
+    return full if exactly else min(full, 8 ** -(-int(size - 1).bit_length() // 3))
 
 
 def run(

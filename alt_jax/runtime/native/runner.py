@@ -76,7 +76,7 @@ def _find_or_make(task: Task, signature: Signature, processor: machine.Processor
 
 def run(found: Compiled, shared: Sequence[np.ndarray], each: Sequence[np.ndarray], size: int) -> Any:
     results, lanes = found.program.empty_results(size), found.program.built.sets_at_once
-    count, taken, taking = min(threads.available_threads(), -(-size // lanes)), 0, threading.Lock()
+    count, taken, taking = min(threads.available_threads(), max(-(-size // lanes), 1)), 0, threading.Lock()
 
     def drain(stopped: threading.Event) -> None:
         nonlocal taken
