@@ -16,10 +16,14 @@ _MODELS = (
     "block-basu, marshall-olkin, freund, tosch-holmes or hougaard for pairs."
 )
 _RELATIONS = "A stress and its relation: power, arrhenius-c, arrhenius-k, eyring-c, eyring-k or loglinear. Repeatable."
-_ESTIMATORS = "ml (the default), projection, arnold, proschan-sullo, closed-form, wlue or ils."
+_ESTIMATORS = "ml (the default), projection, arnold, proschan-sullo, closed-form, wlue, ils, cox-snell or firth."
 _QUANTILES = "Predict the life by which this share has failed: 0.1 for B10. Repeatable."
-_INTERVALS = "profile (the default for ml), wald, bootstrap or calibrated."
+_INTERVALS = "profile (the default for ml), wald, bootstrap, calibrated or rstar."
 _COLUMNS = "Give a column a role, such as time=Hours. Repeatable."
+_LAYOUTS = "readout (time, at_risk, failures at each inspection) or nevada (a row a shipment)."
+_FAILED = "A cell that marks a failure in the column of statuses; all others survived. Repeatable."
+_CENSORED = "A cell that marks a survivor there; all others failed. Repeatable."
+_SIDES = "lower or upper, for one-sided bounds at the confidence level."
 Texts = list[str] | None
 Numbers = list[float] | None
 
@@ -33,7 +37,15 @@ def fit(
     method: Annotated[
         str, _option("--method", "NAME", "newton (the default), trust-region or lbfgs.", _MODEL)
     ] = "newton",
+    start: Annotated[Texts, _option("--start", "NAME=VALUE", "Start the solver here. Repeatable.", _MODEL)] = None,
+    starts: Annotated[int | None, _option("--starts", "N", "Try this many starts; the best wins.", _MODEL)] = None,
+    max_iterations: Annotated[int | None, _option("--max-iterations", "N", "The solver's limit.", _MODEL)] = None,
     column: Annotated[Texts, _option("--column", "ROLE=NAME", _COLUMNS, _DATA)] = None,
+    ignore: Annotated[Texts, _option("--ignore", "COLUMN", "Say that a column has no role. Repeatable.", _DATA)] = None,
+    failed_value: Annotated[Texts, _option("--failed-value", "TEXT", _FAILED, _DATA)] = None,
+    censored_value: Annotated[Texts, _option("--censored-value", "TEXT", _CENSORED, _DATA)] = None,
+    layout: Annotated[str | None, _option("--layout", "NAME", _LAYOUTS, _DATA)] = None,
+    date_order: Annotated[str | None, _option("--date-order", "ORDER", "dmy, mdy or ymd.", _DATA)] = None,
     sheet: Annotated[str | None, _option("--sheet", "NAME", "A worksheet's name, or its number from 1.", _DATA)] = None,
     by: Annotated[Texts, _option("--by", "COLUMN", "Fit each group of rows apart. Repeatable.", _DATA)] = None,
     use: Annotated[Texts, _option("--use", "COLUMN=VALUE", "Predict life here. One for each stress.", _RESULTS)] = None,
@@ -41,6 +53,7 @@ def fit(
     time: Annotated[Numbers, _option("--time", "T", "Predict reliability at this time. Repeatable.", _RESULTS)] = None,
     interval: Annotated[str | None, _option("--interval", "METHOD", _INTERVALS, _RESULTS)] = None,
     level: Annotated[float, _option("--level", "L", "The confidence level; 0.95 by default.", _RESULTS)] = 0.95,
+    side: Annotated[str | None, _option("--side", "SIDE", _SIDES, _RESULTS)] = None,
     replicates: Annotated[
         int | None, _option("--replicates", "N", "Resamples for a bootstrap or calibrated interval.", _RESULTS)
     ] = None,
@@ -51,18 +64,38 @@ def fit(
     """Fit a life model to a file, and predict life at the stress of use."""
     # JAX is imported only now, so that --help is quick.
     from alt_jax.cli import fit_job, fit_options
+    from alt_jax.cli.fit_spelling import as_options
     from alt_jax.report.summary import Request
 
-    life = fit_options.life_model(model, stress or [])
-    request = Request(
-        fit_options.use_conditions(life, use or [], is_needed=bool(quantile or time)),
-        fit_options.probabilities(quantile or []),
-        time or (),
-        interval,
-        level,
-        Request.replicates if replicates is None else replicates,
-        seed,
-    )
-    settings = {"estimator": estimator, "method": method, "fixed": fit_options.numbers("--fixed", fixed or [])}
-    source = fit_job.Source(file, fit_options.column_roles(column or []), sheet, by or [])
-    fit_job.run(source, life, settings, request, as_json=as_json, report=report)
+    try:
+        life = fit_options.life_model(model, stress or [])
+        request = Request(
+            fit_options.use_conditions(life, use or [], is_needed=bool(quantile or time)),
+            fit_options.probabilities(quantile or []),
+            time or (),
+            interval,
+            level,
+            Request.replicates if replicates is None else replicates,
+            seed,
+            side and side.strip().lower(),
+        )
+        settings = {
+            "estimator": estimator,
+            "method": method,
+            "fixed": fit_options.numbers("--fixed", fixed or []),
+            "start": fit_options.numbers("--start", start or []),
+            "starts": starts,
+            "max_iterations": max_iterations,
+        }
+        reading = {
+            "columns": fit_options.column_roles(column or []),
+            "sheet": sheet,
+            "layout": layout,
+            "date_order": date_order,
+            "failed_values": failed_value or (),
+            "censored_values": censored_value or (),
+            "ignore": ignore or (),
+        }
+        fit_job.run(fit_job.Source(file, by or [], reading), life, settings, request, as_json=as_json, report=report)
+    except ValueError as error:
+        raise ValueError(as_options(str(error))) from None

@@ -37,11 +37,19 @@ def reported(command: Callable[..., None]) -> Callable[..., None]:
 
 
 def print_json(document: Any) -> None:
+    typer.echo(json_text(document))
+
+
+def json_text(document: Any, *, indented: bool = True) -> str:
     """Strict JSON: whatever is not finite becomes null."""
-    typer.echo(json.dumps(_plain(document), indent=2, allow_nan=False))
+    return json.dumps(_plain(document), indent=2 if indented else None, allow_nan=False)
 
 
 def _plain(value: Any) -> Any:
+    if isinstance(value, float):
+        return value if math.isfinite(value) else None
+    if value is None or isinstance(value, str):
+        return value
     value = value.tolist() if hasattr(value, "tolist") else value
     if isinstance(value, Mapping):
         return {str(key): _plain(entry) for key, entry in value.items()}

@@ -3,7 +3,6 @@
 import io
 import re
 import warnings
-import zipfile
 from collections.abc import Iterator
 from contextlib import closing
 from itertools import islice
@@ -12,7 +11,7 @@ from typing import Any
 import openpyxl
 
 from alt_jax.errors import DataError
-from alt_jax.files import grid, limits
+from alt_jax.files import grid, limits, workbook_archive
 from alt_jax.files.notation import StoredNumber, is_number
 
 _TOTAL = re.compile(r"=(?:SUM|AVERAGE|MEDIAN|MIN|MAX|COUNTA?|SUBTOTAL)\((?:\d+,)?([A-Z]+)\d+:\1(\d+)\)")
@@ -32,7 +31,7 @@ def read_workbook(data: bytes, expected: grid.Expected, sheet: str | int | None)
 
 
 def _read(data: bytes, expected: grid.Expected, sheet: str | int | None) -> list[grid.Block]:
-    calculated = _inspect(data)
+    data, calculated = workbook_archive.checked(data)
     with closing(_open(data, values=False)) as book, closing(_open(data, values=True)) as saved:
         chosen = _choose(book.worksheets, expected, sheet)
         rows = _texts(chosen, saved[chosen.title], calculated)
@@ -40,18 +39,6 @@ def _read(data: bytes, expected: grid.Expected, sheet: str | int | None) -> list
         while block := list(islice(rows, grid.BLOCK_ROWS)):
             blocks.append(([number for number, _ in block], [row for _, row in block]))
         return blocks
-
-
-def _inspect(data: bytes) -> bool:
-    """Check the archive without unpacking it, and say whether its formulas' saved values can be trusted."""
-    with zipfile.ZipFile(io.BytesIO(data)) as archive:
-        if "xl/workbook.xml" not in archive.namelist():
-            raise DataError("this is a zip archive, an ods or an xlsb file; save the table as xlsx or CSV")
-        # zipfile never unpacks more than a member declares.
-        size = sum(member.file_size for member in archive.infolist())
-        limits.check(size, limits.MAX_UNPACKED_BYTES, "bytes for an unpacked workbook")
-        # Libraries that write formulas save 0 for each, and ask the spreadsheet to work them out.
-        return not re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
 
 
 def _open(data: bytes, *, values: bool) -> Any:

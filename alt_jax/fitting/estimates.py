@@ -23,6 +23,7 @@ from alt_jax.inference.ratio_tests import free_parameters
 from alt_jax.inference.requests import parse_target
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.models.sampling import checked_design, whole_number
+from alt_jax.runtime.batching import Backend
 from alt_jax.runtime.frozen import FrozenDict, read_only
 from alt_jax.runtime.precision import in_float64
 
@@ -79,10 +80,15 @@ class Estimates(Printable):
         return self._parts[0][1].model
 
     @property
+    def backend(self) -> Backend | None:
+        """The `name` of the back end that made the fit and the `reason` that it was used."""
+        return self._origin.backend
+
+    @property
     def estimator(self) -> str:
         return self._parts[0][1].estimator.name
 
-    @property
+    @cached_property
     def fixed(self) -> FrozenDict[Any]:
         return FrozenDict({name: read_only(value)[()] for name, value in self._parts[0][1].estimator.held.items()})
 
@@ -121,12 +127,12 @@ class Estimates(Printable):
     def iterations(self) -> Any:
         return self._shown(self._estimate.iterations)
 
-    @property
+    @cached_property
     def ok(self) -> Any:
         """Whether the status is `converged` or `boundary`, the only two that are estimates."""
         return self._shown(self._in_order([fitted.ok for _, fitted in self._parts]))
 
-    @property
+    @cached_property
     def units(self) -> Any:
         """The number of units tested: rows, each weighted by its `count`."""
         model, batches = self._model, [fitted.batch for _, fitted in self._parts]

@@ -11,6 +11,7 @@ from alt_jax.models.base import BaseModel, LifeModel, require_model
 from alt_jax.tables import layouts
 from alt_jax.tables.accounting import account
 from alt_jax.tables.batch import Batch
+from alt_jax.tables.labels import refuse_formula_errors
 from alt_jax.tables.rules import Columns, enforce
 from alt_jax.tables.table import Table, as_table
 
@@ -20,8 +21,11 @@ def model_and_table(model: BaseModel, data: Any, by: Sequence[str] = ()) -> tupl
     model, table = require_model(model), as_table(data)
     if isinstance(model, LifeModel):
         table = account(table, paired=model.is_paired, claimed=model.columns_read, by=by)
-    elif table.options.layout is not None:
-        table = layouts.expand(table, list(map(table.require, by)))
+    else:
+        keys = list(map(table.require, by))
+        for key in keys:
+            refuse_formula_errors(table, key)
+        table = table if table.options.layout is None else layouts.expand(table, keys)
     return model.bound_to(table), table
 
 

@@ -14,11 +14,11 @@ from alt_jax.engine.layout import Params
 from alt_jax.engine.problem import Estimate
 from alt_jax.engine.status import Status, count_statuses, status_names
 from alt_jax.errors import DataError
-from alt_jax.estimators.base import Estimator
 from alt_jax.estimators import ml
+from alt_jax.estimators.base import Estimator
 from alt_jax.fitting import intake
 from alt_jax.fitting.estimates import Estimates, Parts
-from alt_jax.fitting.reading import Origin
+from alt_jax.fitting.reading import Origin, Picks
 from alt_jax.fitting.single import Fit
 from alt_jax.inference import sandwich
 from alt_jax.inference.bootstrap import DEFAULT_REPLICATES
@@ -26,6 +26,7 @@ from alt_jax.inference.fitted import Fitted
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.performance import of_fits
 from alt_jax.performance.results import Performance
+from alt_jax.runtime import batching
 from alt_jax.runtime.frozen import FrozenDict, read_only
 from alt_jax.runtime.precision import in_float64
 from alt_jax.tables.batch import Batch
@@ -213,19 +214,21 @@ def fit_many(
     start, own = ml.split_start(model, start)
     chosen = estimators.choose(model, estimator, method, start, fixed, design=design)
     chosen = ml.with_search(chosen, starts, max_iterations)
-    if by is None:
-        batch = intake.stacked_data_sets(model, table)
-        origin = Origin.of(model, table, batch)
-        positions = np.arange(batch.size)
-        return Fits([(positions, Fitted.of(chosen, batch, ml.start_of_part(own, positions, batch.size)))], {}, origin)
-    labels, groups = intake.group_rows(table, names)
     # A paper's estimator is built around one design, and groups need not share theirs.
-    pooled = estimator == "ml" or chosen.pools_groups
-    batches = intake.grouped_data_sets(model, model.in_groups(table, groups), groups, together=pooled)
-    fit_one: Any = Fitted.of if pooled else _fitted_or_invalid
+    pooled = by is None or estimator == "ml" or chosen.pools_groups
+    labels, groups = ({}, None) if by is None else intake.group_rows(table, names)
+    if groups is None:
+        stacked = intake.stacked_data_sets(model, table)
+        batches: list[tuple[np.ndarray, Batch, Picks]] = [(np.arange(stacked.size), stacked, None)]
+    else:
+        batches = intake.grouped_data_sets(model, model.in_groups(table, groups), groups, together=pooled)
     origin = Origin.of(model, table, batches[0][1], [picks for *_, picks in batches], groups, names)
-    parts = [(sets, fit_one(chosen, batch, ml.start_of_part(own, sets, len(groups)))) for sets, batch, _ in batches]
-    return Fits(parts, labels, origin)
+    fit_one: Any = Fitted.of if pooled else _fitted_or_invalid
+    with batching.watching() as used:
+        parts = [
+            (sets, fit_one(chosen, batch, ml.start_of_part(own, sets, len(origin.rows)))) for sets, batch, _ in batches
+        ]
+    return Fits(parts, labels, replace(origin, backend=batching.slowest(used) if used else None))
 
 
 def _fitted_or_invalid(estimator: Estimator, batch: Batch, start: Any) -> Fitted:

@@ -8,6 +8,7 @@ import numpy as np
 
 from alt_jax.display import Printable, Sheet
 from alt_jax.models.base import BaseModel, LifeModel, rows_with_failures
+from alt_jax.runtime.batching import Backend
 from alt_jax.runtime.frozen import FrozenDict
 from alt_jax.tables.accounting import outcome_columns
 from alt_jax.tables.batch import Batch
@@ -22,7 +23,7 @@ Picks = np.ndarray | None
 
 @dataclass(frozen=True, eq=False)
 class Origin:
-    """What only the user's table could tell."""
+    """Where a result came from: what only the user's table could tell, and the back end that fitted it."""
 
     rows: np.ndarray
     """How many of the user's rows each data set came from."""
@@ -32,6 +33,7 @@ class Origin:
     """Kept for its labels, which may name clusters."""
     picks: tuple[Picks, ...]
     """For each batch."""
+    backend: Backend | None = None
 
     @classmethod
     def of(
@@ -58,7 +60,10 @@ class Origin:
             for key, values in table.columns.items()
             if key not in outcomes.values()
         }
-        table = replace(table, columns=kept, notation=None, row_numbers=None)
+        notes = table.notes
+        if groups is None and picks[0] is not None and (idle := rows[0] - len(picks[0])) > 0:
+            notes += (f"left out, for a count of 0 or a survivor's age of 0: {_counted(idle, 'row')}",)
+        table = replace(table, columns=kept, notation=None, row_numbers=None, notes=notes)
         return cls(rows, FrozenDict(table.consumed | named), unused, table, tuple(picks))
 
     @classmethod

@@ -1,6 +1,7 @@
 """`fit`: one data set."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
@@ -22,6 +23,7 @@ from alt_jax.inference.ratio_tests import RatioTest
 from alt_jax.inference.requests import parse_target
 from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import checked_design
+from alt_jax.runtime import batching
 from alt_jax.runtime.frozen import FrozenDict, read_only
 from alt_jax.runtime.precision import in_float64
 
@@ -48,10 +50,12 @@ class Fit(Estimates):
     def status(self) -> Status:
         return Status.from_code(self._estimate.status[0])
 
-    @property
+    @cached_property
     def on_bound(self) -> tuple[str, ...]:
         """The parameters that were estimated exactly on an edge of their range."""
         layout, values = self._model.layout, self._fitted.params[0]
+        if self._fitted.is_ml and self.status == Status.CONVERGED:
+            return ()
         lower, upper = layout.per_entry(lambda _, domain: (domain.lower, domain.upper)).T
         resting = ((values == lower) | (values == upper)) & ~layout.per_entry(lambda name, _: name in self.fixed)
         return tuple(label for label, rests in zip(layout.labels, resting, strict=True) if rests)
@@ -183,18 +187,17 @@ class Fit(Estimates):
             )
         ]
         rows += self._derived_rows()
+        return Sheet(self._title(), ("parameter", "estimate", "se", ""), rows, self._notes(), self.read.lines())
+
+    def _title(self) -> str:
         how = "" if self._fitted.is_ml else f" by {self.estimator}"
+        return f"{self._model.name}{how}, {self.units:,.0f} units: {self.status}"
+
+    def _notes(self) -> list[str]:
         notes = [f"log-likelihood {self.loglik:.6f}, AIC {self.aic:.2f}"] if self.ok else []
         if sandwich.is_robust(self._fitted):
             notes.append(f"sandwich errors, from {self.details['clusters']:,.0f} clusters")
-        notes += [] if self.status == Status.CONVERGED and not self._remark else [self.message]
-        return Sheet(
-            f"{self._model.name}{how}, {self.units:,.0f} units: {self.status}",
-            ("parameter", "estimate", "se", ""),
-            rows,
-            notes,
-            self.read.lines(),
-        )
+        return notes if self.status == Status.CONVERGED and not self._remark else [*notes, self.message]
 
     def _derived_rows(self) -> list[tuple[str, Any, Any, str]]:
         """A Weibull's shape and scale, with errors by the delta method, so that printing compiles nothing."""
@@ -236,7 +239,9 @@ def fit(
     chosen = estimators.choose(model, estimator, method, start, fixed, design=design)
     chosen = ml.with_search(chosen, starts, max_iterations)
     batch, picks = intake.one_data_set(model, table)
-    result = Fit(Fitted.of(chosen, batch), Origin.of(model, table, batch, [picks]))
+    with batching.watching() as used:
+        fitted = Fitted.of(chosen, batch)
+    result = Fit(fitted, replace(Origin.of(model, table, batch, [picks]), backend=batching.slowest(used)))
     if result.status == Status.INVALID_DATA:
         raise DataError(messages.why_unusable(result._fitted, table))
     if not result.ok:

@@ -24,6 +24,12 @@ class Plot(NamedTuple):
     wide: bool = True
 
 
+def _level(summary: Summary) -> float:
+    """That of the two-sided intervals which share an end with the bounds."""
+    level = summary.request.level
+    return round(2 * level - 1, 12) if summary.request.side and level > 0.5 else level
+
+
 def life_plots(summary: Summary) -> Iterator[Plot]:
     fit, request, model = summary.fit, summary.request, summary.fit.model
     if not isinstance(model, LifeModel):
@@ -31,7 +37,7 @@ def life_plots(summary: Summary) -> Iterator[Plot]:
     method = summary.method if summary.method in ("profile", "wald") else None
     share = None if model.is_paired or not request.quantiles else request.quantiles[0]
     for column in model.stress_columns if fit.ok else ():
-        options: dict[str, Any] = {"stress": column, "p": share, "method": method, "level": request.level}
+        options: dict[str, Any] = {"stress": column, "p": share, "method": method, "level": _level(summary)}
         reach = ", carried on to the level of use" if request.at else ""
         caption = f"Life against {column}{reach}. The band joins the confidence intervals at each stress."
         yield Plot(partial(life_stress, fit, request.at, **options), caption)
@@ -60,6 +66,6 @@ def profile_plots(summary: Summary) -> list[Plot]:
     targets: dict[str, Any] = {entry.interval.label: entry.arguments for entry in finite[: 2 - len(free) % 2]}
     targets |= free
     return [
-        Plot(partial(profile, fit, target, level=summary.request.level), f"Profile likelihood: {label}.", wide=False)
+        Plot(partial(profile, fit, target, level=_level(summary)), f"Profile likelihood: {label}.", wide=False)
         for label, target in list(targets.items())[:_MOST_PROFILES]
     ]

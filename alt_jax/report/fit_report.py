@@ -7,12 +7,13 @@ import numpy as np
 
 from alt_jax.display import Sheet
 from alt_jax.engine.status import Status
+from alt_jax.fitting.interval_results import Interval
 from alt_jax.fitting.single import Fit
 from alt_jax.inference.bootstrap import DEFAULT_REPLICATES
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.report import fit_checks, fit_figures, fit_text
 from alt_jax.report.page import Card, Page, Path, check_destination, number_text
-from alt_jax.report.summary import Group, Request, Summary, collecting, settings_text, summarise
+from alt_jax.report.summary import Group, Request, Summary, calibrated, collecting, settings_text, summarise
 from alt_jax.report.view import View, require_fit
 
 _TITLE = "Life test report"
@@ -29,6 +30,7 @@ def report(
     time: float | Sequence[float] = (),
     method: str | None = None,
     level: float = 0.95,
+    side: str | None = None,
     replicates: int = DEFAULT_REPLICATES,
     seed: int = 0,
     title: str = _TITLE,
@@ -36,22 +38,22 @@ def report(
     """Write one self-contained HTML file, with predictions at the stresses of use `at`.
 
     `p` gives the quantiles to predict, and `time` the times at which to predict reliability. `method`, `level`,
-    `replicates` and `seed` are those of `fit.interval`.
+    `side`, `replicates` and `seed` are those of `fit.interval`.
     """
     check_destination(path)
     use = {name: value for name, value in View(fit).checked(at).items() if name in at} if at else {}
-    request = Request(use, np.ravel(p).tolist(), np.ravel(time).tolist(), method, level, replicates, seed)
+    request = Request(use, np.ravel(p).tolist(), np.ravel(time).tolist(), method, level, replicates, seed, side)
     page = Page(title, fit_text.model_title(require_fit(fit).model))
     _add_fit(page, summarise(fit, request), 2, in_full=True)
     page.write(path)
 
 
-def write_groups(model: BaseModel, groups: list[Group], path: Path, source: str) -> None:
-    """A single group with no labels is a whole file."""
+def write_groups(model: BaseModel, groups: list[Group], path: Path, source: str, count: int) -> None:
+    """The first of `count` groups. A single group with no labels is a whole file."""
     page = Page(_TITLE, f"{source} · {fit_text.model_title(model)}")
     is_split = bool(groups[0].labels)
     if is_split:
-        _add_overview(page, groups)
+        _add_overview(page, groups, count)
     for index, (labels, outcome) in enumerate(groups):
         if is_split:
             page.heading(settings_text(labels))
@@ -62,12 +64,12 @@ def write_groups(model: BaseModel, groups: list[Group], path: Path, source: str)
     page.write(path)
 
 
-def _add_overview(page: Page, groups: list[Group]) -> None:
+def _add_overview(page: Page, groups: list[Group], count: int) -> None:
     page.heading("Answer for each group")
-    summaries = [outcome for _, outcome in groups if isinstance(outcome, Summary) and outcome.fit.ok]
+    summaries = [outcome for _, outcome in groups if isinstance(outcome, Summary) and outcome.has_answer]
     rows: list[list[Any]] = []
     for labels, outcome in groups:
-        if isinstance(outcome, str) or not outcome.fit.ok:
+        if isinstance(outcome, str) or not outcome.has_answer:
             status = Status.INVALID_DATA if isinstance(outcome, str) else outcome.fit.status
             rows.append([*labels.values(), status, "", np.nan, np.nan, np.nan])
             continue
@@ -76,6 +78,8 @@ def _add_overview(page: Page, groups: list[Group]) -> None:
     first = summaries[0] if summaries else None
     title = (first.prediction_sheet() if first.predictions else first.parameter_sheet()).title if first else "Statuses"
     notes = ["Each group was fitted apart. Its own warnings are in its section below."]
+    if count > len(groups):
+        notes.append(f"This report has the first {len(groups):,} of {count:,} groups. The printed results have all.")
     if len(groups) > _MOST_GROUPS_IN_FULL:
         notes.append(f"Only the first {_MOST_GROUPS_IN_FULL} groups have plots and tests of the model.")
     page.table(Sheet(title, [*groups[0].labels, "status", "quantity", "estimate", "lower", "upper"], rows, notes))
@@ -85,14 +89,16 @@ def _add_fit(page: Page, summary: Summary, level: int, *, in_full: bool) -> None
     fit, warnings = summary.fit, fit_text.warnings_of(summary)
     with collecting(warnings):
         checks = fit_checks.check(summary) if in_full else fit_checks.Checks([], [])
+        corrected = _calibrated(summary, warnings) if in_full and summary.has_few_failures else None
     warnings += checks.warnings
 
     page.heading("Answer", level)
-    _add_answer(page, summary, len(warnings))
-    if warnings or fit.ok:
+    page.paragraph(" ".join(f"{line}." for line in fit.read.lines()))
+    _add_answer(page, summary, corrected, len(warnings))
+    if warnings or summary.has_answer:
         page.heading("Warnings", level)
         page.warnings(warnings)
-    if fit.ok and not warnings:
+    if summary.has_answer and not warnings:
         page.paragraph("None.")
     if in_full:
         _add_plots(page, summary, level)
@@ -108,25 +114,53 @@ def _add_fit(page: Page, summary: Summary, level: int, *, in_full: bool) -> None
         page.table(fit_checks.data_sheet(fit))
 
 
-def _add_answer(page: Page, summary: Summary, warnings: int) -> None:
+def _calibrated(summary: Summary, warnings: list[str]) -> Summary | None:
+    try:
+        return calibrated(summary)
+    except ValueError as reason:
+        warnings.append(f"there are no calibrated intervals: {reason}")
+        return None
+
+
+def _headline(summary: Summary) -> list[Interval]:
+    return [entry.interval for entry in summary.predictions] or [entry for entry in summary.params if entry.se != 0]
+
+
+def _range_text(entry: Interval) -> str:
+    if np.isnan([*entry]).any():
+        return "no interval"
+    if entry.side:
+        return f"{'at least' if entry.side == 'lower' else 'at most'} {number_text(getattr(entry, entry.side))}"
+    return " to ".join(map(number_text, entry))
+
+
+def _card(summary: Summary, entry: Interval, corrected: Interval | None) -> Card:
+    percent = f"{100 * summary.request.level:g}%"
     if not summary.fit.ok:
+        return Card(
+            entry.label, _range_text(entry).replace("at least", "≥").replace("at most", "≤"), f"{percent}, exact"
+        )
+    if not np.isfinite(entry.estimate) or np.isnan([*entry]).any():
+        return Card(entry.label, number_text(entry.estimate), "no interval")
+    second = f"calibrated: {_range_text(corrected)}" if corrected else ""
+    return Card(entry.label, number_text(entry.estimate), f"{percent}: {_range_text(entry)}", second)
+
+
+def _add_answer(page: Page, summary: Summary, corrected: Summary | None, warnings: int) -> None:
+    if not summary.has_answer:
         page.cards([Card("Status", "No estimate", str(summary.fit.status))])
         page.paragraph(fit_text.opening(summary))
         return
     page.paragraph(fit_text.opening(summary))
-    entries = [entry.interval for entry in summary.predictions] or [entry for entry in summary.params if entry.se != 0]
-    percent = f"{100 * summary.request.level:g}%"
-    page.cards(
-        [
-            Card(entry.label, number_text(entry.estimate), f"{percent}: {' to '.join(map(number_text, entry))}")
-            if np.isfinite(entry.estimate) and not np.isnan([*entry]).any()
-            else Card(entry.label, number_text(entry.estimate), "no interval")
-            for entry in entries[:_MOST_CARDS]
-        ]
-    )
+    others = {entry.label: entry for entry in _headline(corrected)} if corrected else {}
+    page.cards([_card(summary, entry, others.get(entry.label)) for entry in _headline(summary)[:_MOST_CARDS]])
     caution = f" Read the {'warning' if warnings == 1 else 'warnings'} below before using these figures."
     page.paragraph(fit_text.reading(summary) + (caution if warnings else ""))
     page.table(summary.prediction_sheet())
+    if corrected:
+        sheet = corrected.prediction_sheet() if corrected.predictions else corrected.parameter_sheet()
+        note = f"{summary.few_failures_text}. These are corrected by simulation: prefer them for a decision."
+        page.table(sheet._replace(notes=[note]))
     page.table(summary.parameter_sheet())
 
 

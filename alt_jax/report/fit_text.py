@@ -62,6 +62,9 @@ _INTERVALS = {
     "life, and on the log-log scale for a reliability.",
     "bootstrap": "A bootstrap interval holds the central share of the estimates from {replicates:,} simulated repeats "
     "of this test (seed {seed}).",
+    "rstar": "An r* interval is a profile interval whose signed root is corrected to third order, for small tests.",
+    "exact": "With no failure, the bound is the life at which the chance that every unit would survive falls to the "
+    "stated risk. For a Weibull or an exponential it is the chi-square bound. It rests on the values taken as known.",
     "calibrated": "A calibrated interval is a profile interval whose cut-off comes from {replicates:,} simulated "
     "repeats of this test (seed {seed}).",
 }
@@ -76,12 +79,14 @@ def model_title(model: BaseModel) -> str:
 
 def opening(summary: Summary) -> str:
     fit, at = summary.fit, summary.request.at
-    if not fit.ok:
-        return f"These data give no estimate under this model. {sentence(fit.message)}"
+    if not summary.has_answer:
+        return f"These data give no estimate under this model. {sentence(summary.message)}"
     if not summary.predictions:
         has_stress = isinstance(fit.model, LifeModel) and fit.model.stress_columns
         return "No stress of use was given, so there is no prediction of life." if has_stress else "The fit gives:"
     where = f" at {settings_text(at)}" if at else ""
+    if not fit.ok:
+        return f"No unit failed, so life has no estimate. These are its bounds{where}, in the time unit of the data:"
     return f"Predicted life{where}, in the time unit of the data:"
 
 
@@ -95,7 +100,7 @@ def reading(summary: Summary) -> str:
         if summary.predictions:
             parts.append("A pair in series lasts until its first failure, and a pair in parallel until its second.")
         parts.append(f"The fitted correlation of the two lives is {number_text(summary.correlation, 3)}.")
-    if summary.predictions and summary.request.at:
+    if fit.ok and summary.predictions and summary.request.at:
         parts += _extrapolation(View(fit), summary)
     return " ".join(parts)
 
@@ -145,13 +150,15 @@ def estimation_paragraph(summary: Summary) -> str:
         parts.append(f"The log-likelihood is {fit.loglik:.4f} and AIC is {fit.aic:.2f}.".replace("is -", "is −"))
     if fit.ok and fit._fitted.is_ml:
         parts.append("Standard errors (se) come from the observed information.")
-    if fit.ok:
-        parts.append(_INTERVALS[summary.method].format(replicates=request.replicates, seed=request.seed))
+    methods = [summary.method] * summary.has_answer + ["calibrated"] * summary.has_few_failures
+    parts += [_INTERVALS[method].format(replicates=request.replicates, seed=request.seed) for method in methods]
+    if request.side and summary.has_answer:
+        parts.append(f"Each {request.side} bound is one-sided, with all of the risk on that side.")
     return " ".join(parts)
 
 
 def warnings_of(summary: Summary) -> list[str]:
     """The fit's warnings, less the one that `opening` has given already."""
     fit = summary.fit
-    edge = [fit.message] if fit.status == Status.BOUNDARY else []
-    return [message for message in summary.warnings if message != f"{fit.status}: {fit.message}"] + edge
+    edge = [summary.message] if fit.status == Status.BOUNDARY else []
+    return [message for message in summary.warnings if message != f"{fit.status}: {summary.message}"] + edge

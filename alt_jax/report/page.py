@@ -36,6 +36,7 @@ class Card(NamedTuple):
     label: str
     value: str
     note: str = ""
+    second_note: str = ""
 
 
 class Page:

@@ -30,6 +30,8 @@ def account(table: Table, *, paired: bool, claimed: Sequence[str] = (), by: Sequ
         return table
     groups = list(map(table.require, by))
     taken = [key for key in map(table.find, claimed) if key] + groups
+    for key in taken:
+        labels.refuse_formula_errors(table, key)
     is_laid_out = table.options.layout is not None
     if is_laid_out:
         if paired:

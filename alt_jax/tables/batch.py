@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from alt_jax.engine import user_code
-from alt_jax.runtime import batching
+from alt_jax.runtime.memory import aligned_empty
 
 DataTask = Callable[[dict[str, Any], Any, Any], Any]
 """A hashable function of (one data set's columns, common arguments, that data set's own arguments)."""
@@ -74,6 +74,6 @@ def pad(columns: Mapping[str, np.ndarray], rows: int, length: int) -> dict[str, 
     """One data set, lengthened with copies of its first row that have a count of zero."""
     padded = {}
     for name, column in ({"count": np.ones(1)} | dict(columns)).items():
-        padded[name] = batching.aligned_empty((length,), np.float64)
+        padded[name] = aligned_empty((length,), np.float64)
         padded[name][:rows], padded[name][rows:] = column, 0.0 if name == "count" else column[0]
     return padded

@@ -7,10 +7,27 @@ from typing import Any
 
 import numpy as np
 
+from alt_jax.errors import DataError
 from alt_jax.files.notation import StoredNumber
 from alt_jax.tables.table import Table
 
 _MOST_LISTED = 12
+_FORMULA_ERRORS = frozenset(
+    {
+        "#REF!",
+        "#N/A",
+        "#VALUE!",
+        "#DIV/0!",
+        "#NAME?",
+        "#NUM!",
+        "#NULL!",
+        "#SPILL!",
+        "#CALC!",
+        "#BEZUG!",
+        "#NV",
+        "#WERT!",
+    }
+)
 
 
 def label(cell: Any) -> str:
@@ -45,6 +62,18 @@ def levels(table: Table, column: str) -> tuple[str, ...]:
     """The labels that are not empty, sorted: by value if all are numbers, and otherwise as text."""
     found = sorted(filter(None, factorise(table, column)[0]))
     return tuple(found if any(math.isnan(_value(text)) for text in found) else sorted(found, key=_value))
+
+
+def refuse_formula_errors(table: Table, column: str) -> None:
+    """A spreadsheet's error would pass for one more label."""
+    if table.columns[column].dtype.kind not in "OUT":
+        return
+    for position, cell in enumerate(table.columns[column].ravel().tolist()):
+        if isinstance(cell, str) and cell in _FORMULA_ERRORS:
+            row = table.row_name(position % np.atleast_1d(table.columns[column]).shape[-1])
+            raise DataError(
+                f"column {table.source(column)!r}, {row}: {cell!r} is a formula's error, not a value; mend the formula"
+            )
 
 
 def listed(texts: Sequence[str]) -> str:

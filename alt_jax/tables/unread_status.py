@@ -111,7 +111,8 @@ def find(table: Table, unread: list[str], prefix: str) -> str | None:
         is_harmless = has_survivors and not np.any(shapes == Outcome.EXACT)
         if column_names.hints_at_status(column.name) or not is_harmless:
             _warn_if_possible(table, column, prefix, has_survivors)
-    return certain[0].key if certain and shapes is None else None
+    named = [column.key for column in certain if column_names.hints_at_status(column.name)]
+    return named[0] if named and (shapes is None or has_survivors) else None
 
 
 def _warn_if_possible(table: Table, column: _Column, prefix: str, has_survivors: bool) -> None:

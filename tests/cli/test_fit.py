@@ -189,7 +189,7 @@ def test_exit_status_of_groups(tmp_path, names, status):
         ([*WEIBULL, "--interval", "exact"], "unknown interval method"),
         ([*WEIBULL, "--method", "simplex"], "simplex"),
         ([*WEIBULL, "--estimator", "arnold"], "no estimator 'arnold'"),
-        ([*WEIBULL, "--fixed", "shape=2"], "shape"),
+        ([*WEIBULL, "--fixed", "beta=2"], "--fixed"),
         ([*WEIBULL, "--fixed", "sigma=-1"], "sigma"),
         ([*WEIBULL, "--seed", "-1"], "--seed"),
         ([*WEIBULL, "--column", "life=time"], "not a column role"),

@@ -4,6 +4,7 @@ import zipfile
 import openpyxl
 import pytest
 
+import alt_jax as aj
 from alt_jax.errors import DataError
 from alt_jax.files import limits
 from alt_jax.tables.reader import read_table
@@ -94,3 +95,38 @@ def test_the_unpacked_size_is_limited(save, monkeypatch):
     monkeypatch.setattr(limits, "MAX_UNPACKED_BYTES", 1000)
     with pytest.raises(DataError, match="1,000 bytes for an unpacked workbook"):
         read_table(save(data=LIVES))
+
+
+def test_strict_open_xml(save):
+    strict = {
+        b"http://schemas.openxmlformats.org/spreadsheetml/2006/main": b"http://purl.oclc.org/ooxml/spreadsheetml/main",
+        b"http://schemas.openxmlformats.org/officeDocument/2006/relationships": (
+            b"http://purl.oclc.org/ooxml/officeDocument/relationships"
+        ),
+    }
+    assert times(save(strict, data=LIVES)) == [1.234, 20]
+
+
+@pytest.mark.parametrize(
+    ("edits", "message"),
+    [
+        ({b'<row r="2"': b'<row r="9"'}, "row 3 after row 9, out of order"),
+        ({b'<row r="3"': b'<row r="2"'}, "row 2 after row 2, out of order"),
+        ({b'<c r="A3"': b'<c r="C3"'}, "cell B3 after column C, out of order"),
+    ],
+)
+def test_cells_out_of_order_are_never_lost(save, edits, message):
+    with pytest.raises(DataError, match=message):
+        read_table(save(edits, data=LIVES))
+
+
+def test_a_formula_error_is_no_group(save):
+    path = save(data=[["time", "lot"], [1, "A"], [2, "#REF!"]])
+    with pytest.raises(DataError, match="column 'lot', row 3: '#REF!' is a formula's error"):
+        aj.fit_many(aj.Weibull(), path, by="lot")
+
+
+def test_dates_and_a_row_of_units(save):
+    rows = [["start_date", "end_date", "load"], [None, None, "kV"]]
+    rows += [[datetime.date(2024, 2, 1), datetime.datetime(2024, 3, 2, 12), 5]]
+    assert times(save(data=rows)) == [30.5]

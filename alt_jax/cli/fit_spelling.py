@@ -1,0 +1,44 @@
+"""The library's messages, with each argument spelled as the option of `alt-jax fit` that sets it."""
+
+import re
+
+from alt_jax.inference.intervals import METHODS
+from alt_jax.tables.roles import IN_PYTHON
+
+_OPTIONS = {"at": "--use", "p": "--quantile"} | {
+    name: "--" + name.replace("_", "-")
+    for name in (
+        *("method", "estimator", "fixed", "start", "starts", "max_iterations", "by", "layout", "date_order"),
+        *("level", "side", "replicates", "seed", "stress", "sheet"),
+    )
+}
+_PHRASES = {
+    IN_PYTHON: "",
+    " (aj.CompetingModes)": "",
+    "fit.profile()": "the profiles in a --report",
+    ", fit.last,": "",
+    "start=fit.last": "--start at that point",
+    "the sheet option": "--sheet",
+}
+# Quoted text and the values of options are the user's own, and stay as they are.
+_TOKEN = re.compile(
+    rf"""--[\w-]+\ (?:"[^"]*"|'[^']*'|[^\s=]*=\S*) | (?<![\w=])(?:'[^']*'|"[^"]*")
+    | (?<![\w-])(?P<name>{"|".join(_OPTIONS)})=(?:'(?P<value>[^']*)'|(?=[\s,.;:)]|$))
+    | ^(?P<subject>level|side|method|replicates|starts|max_iterations|time)(?=\ must\b)""",
+    re.VERBOSE,
+)
+
+
+def as_options(message: str) -> str:
+    for phrase, replacement in _PHRASES.items():
+        message = message.replace(phrase, replacement)
+    return _TOKEN.sub(_respelled, message)
+
+
+def _respelled(token: re.Match[str]) -> str:
+    if token["subject"]:
+        return "--" + token["subject"].replace("_", "-")
+    if not token["name"]:
+        return token[0]
+    option = "--interval" if token["name"] == "method" and token["value"] in METHODS else _OPTIONS[token["name"]]
+    return option if token["value"] is None else f"{option} {token['value']}"
