@@ -7,22 +7,22 @@ from importlib import metadata
 
 import jax
 
-from alt_jax.runtime.batching import thread_count
-from benchmarks import inference, processes, scaling, throughput
+from alt_jax.runtime.threads import thread_count
+from benchmarks import headline, inference, planning, processes, scaling, throughput
 from benchmarks.timing import HEADER
 
 PARTS = {
     part.__name__.replace("_", "-"): part
     for part in (
-        throughput.block_basu,
-        throughput.weibull,
+        headline.headline,
+        throughput.other_peers,
         processes.cores,
-        processes.command_line,
         processes.many_sizes,
         processes.million_rows,
         inference.intervals,
         throughput.every_model,
         scaling.growth,
+        planning.plans,
     )
 }
 
@@ -36,9 +36,10 @@ def main() -> int:
     os.environ["ALT_JAX_CACHE"] = "off"
     versions = ", ".join(
         f"{name} {metadata.version(name)}"
-        for name in ("jax", "optimistix", "scipy", "surpyval", "lifelines", "reliability")
+        for name in ("jax", "llvmlite", "optimistix", "scipy", "surpyval", "lifelines", "reliability")
     )
-    print(f"{platform.machine()}, {thread_count()} cores, {jax.devices()[0].device_kind}; {versions}\n\n{HEADER}")
+    machine = f"{platform.machine()}, {thread_count()} cores, {jax.devices()[0].device_kind}"
+    print(f"Python {platform.python_version()}, {machine}; {versions}\n\n{HEADER}")
     short = 0
     for name in chosen:
         for row in PARTS[name]():

@@ -11,8 +11,8 @@ import numpy as np
 from scipy import optimize
 
 from alt_jax.engine import linalg
-from alt_jax.runtime.batching import thread_count
 from alt_jax.runtime.precision import in_float64
+from alt_jax.runtime.threads import thread_count
 from benchmarks.workloads import Workload
 
 

@@ -1,5 +1,6 @@
 """Measurements that need a fresh process: cores, memory, start-up and compilation."""
 
+import functools
 import json
 import os
 import subprocess
@@ -13,10 +14,10 @@ from benchmarks.timing import Row, timed
 
 _LIFELINES_SCRIPT = """
 import sys, pandas as pd
-from lifelines import WeibullAFTFitter
+import lifelines
 frame = pd.read_csv(sys.argv[1])
 frame["temp_c"] = 1 / (8.617333262e-5 * (frame["temp_c"] + 273.15))
-WeibullAFTFitter().fit(frame, "time", "failed").print_summary()
+getattr(lifelines, sys.argv[2])().fit(frame, "time", "failed").print_summary()
 """
 
 
@@ -45,30 +46,21 @@ def cores() -> Iterator[Row]:
 
 
 def command_line() -> Iterator[Row]:
-    with resources.as_file(resources.files("alt_jax.datasets") / "class_b_insulation.csv") as path:
-        fit = (
-            "-m",
-            "alt_jax",
-            "fit",
-            str(path),
-            "--model",
-            "weibull",
-            "--stress",
-            "temp_c:arrhenius-c",
-            "--use",
-            "temp_c=130",
-        )
+    path = str(resources.files("alt_jax.datasets") / "class_b_insulation.csv")
+    for model, fitter in (("weibull", "WeibullAFTFitter"), ("lognormal", "LogNormalAFTFitter")):
+        fit = ["-m", "alt_jax", "fit", path, "--model", model, "--stress", "temp_c:arrhenius-c", "--use", "temp_c=130"]
         rounds = []
-        for _ in range(3):
+        for _ in range(4):
             with tempfile.TemporaryDirectory() as cache:
-                ours = [timed(lambda cache=cache: _python(*fit, cache=cache))[0] for _ in range(2)]
-            rounds.append([*ours, timed(lambda: _python("-c", _LIFELINES_SCRIPT, str(path)))[0]])
-    first, later, script = map(min, zip(*rounds, strict=True))
-    for when, seconds, target in (("the first time", first, 5), ("after that", later, 2)):
-        work = f"`alt-jax fit` on Class-B insulation with predictions, {when}"
-        yield Row(
-            work, "a lifelines script's time", seconds / script, target, True, f"{seconds:.1f} s against {script:.1f} s"
-        )
+                ours = [timed(functools.partial(_python, *fit, cache=cache))[0] for _ in range(2)]
+            rounds.append([*ours, timed(functools.partial(_python, "-c", _LIFELINES_SCRIPT, path, fitter))[0]])
+        first, later, script = map(min, zip(*rounds, strict=True))
+        for when, seconds, target in (("first run", first, 2.5), ("later runs", later, 1)):
+            work, detail = (
+                f"Time of `alt-jax fit` with predictions, {model}, {when}",
+                f"{seconds:.2f} s against {script:.2f} s",
+            )
+            yield Row(work, "a lifelines script", seconds / script, target, True, detail)
 
 
 def many_sizes() -> Iterator[Row]:

@@ -10,7 +10,7 @@ from pathlib import Path
 
 import numpy as np
 
-from alt_jax.runtime.batching import thread_count
+from alt_jax.runtime.threads import thread_count
 
 _CHUNK = 2000
 

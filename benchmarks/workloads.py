@@ -11,6 +11,7 @@ import jax.numpy as jnp
 import numpy as np
 
 import alt_jax as aj
+from alt_jax.catalogue import MODELS
 
 
 @dataclass(frozen=True)
@@ -117,3 +118,28 @@ def _plain_weibull(params: dict[str, Any], data: dict[str, Any]) -> Any:
 
 # As a user would first write it: nothing centred or hoisted, and one rough start for every data set.
 USER_WEIBULL = aj.Model(_plain_weibull, {"intercept": aj.real(2.0), "P": aj.real(1.0), "sigma": aj.positive(1.0)})
+
+_PAIRS, _LIVES = {"V": [1, 2, 3], "units": 15}, {"V": [1, 2, 3], "units": 15, "stop_time": 15}
+_FREUND, _SCALED = {"alpha": 1, "beta": 1.5, "alpha_prime": 2, "beta_prime": 3, "P": 2}, WEIBULL.truth
+_CASES = {
+    "block-basu": (BLOCK_BASU.truth, _PAIRS, 200),
+    "marshall-olkin": ({"c0": 0.9, "c1": 1.3, "c2": 1.6, "P": 1.4}, _PAIRS, 200),
+    "freund": (_FREUND, _PAIRS, 200),
+    "tosch-holmes": (_FREUND | {"p": 0.2}, _PAIRS, 200),
+    "hougaard": ({"theta1": 5, "theta2": 8, "beta1": 1.5, "beta2": 2, "delta": 0.6, "P": 2}, _PAIRS, 50),
+    "hougaard-series": (
+        _SCALED | {"delta": 0.5},
+        {"V": [2, 3, 1, 2], "components": [1, 1, 5, 5], "units": 12, "stop_failures": 9},
+        50,
+    ),
+    "weibull": (_SCALED, _LIVES, 50),
+    "lognormal": (_SCALED, _LIVES, 50),
+    "loglogistic": (_SCALED, _LIVES, 50),
+    "exponential": ({"intercept": 3, "P": 2}, _LIVES, 50),
+    "linear-exponential": ({"beta0": 20, "beta1": -5}, _LIVES, 50),
+}
+MODEL_CASES = {
+    name: (MODELS[name].described({"V": "linear" if name == "linear-exponential" else "power"}), *case)
+    for name, case in _CASES.items()
+}
+"""For each model: itself, a truth, a design, and the least multiple of a SciPy loop's rate that it should reach."""

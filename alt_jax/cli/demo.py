@@ -14,7 +14,7 @@ _WARM_UP = 4096
 def demo(replicates: Annotated[int, typer.Option(min=2, help="How many repeats to simulate.")] = 100_000) -> None:
     """Fit Achcar's accelerated test of paired components, then simulate and fit 100,000 repeats of it."""
     import alt_jax as aj
-    from alt_jax.runtime.batching import thread_count
+    from alt_jax.runtime.threads import thread_count
 
     model = aj.BlockBasu(stress={"V": "power"})
     typer.echo("Achcar's Table 1: 15 pairs of components at each of 3 voltages\n")
@@ -40,6 +40,7 @@ def demo(replicates: Annotated[int, typer.Option(min=2, help="How many repeats t
         f"Without an estimate: {replicates - counts.converged - counts.boundary:,}.",
         f"{replicates / seconds:,.0f} fits a second on {threads} {'core' if threads == 1 else 'cores'}, with "
         f"simulation and summary ({seconds:.2f} s, after {compiled - started:.1f} s of compilation).",
+        f"Back end: {fit.backend}.",
     ]
     title = f"{replicates:,} simulated repeats of his test, with those estimates as the truth"
     typer.echo(as_text(Sheet(title, ("parameter", "truth", "bias", "sd", "95% Wald coverage (%)"), rows, notes)))

@@ -78,7 +78,9 @@ def test_under_xla_a_straggler_does_not_hold_up_its_chunk(monkeypatch):
         return np.asarray(x) - 1
 
     def task(_, turns):
-        return lax.while_loop(lambda x: x > 0, lambda x: jax.pure_callback(less_one, x, x, vmap_method="expand_dims"), turns)
+        return lax.while_loop(
+            lambda x: x > 0, lambda x: jax.pure_callback(less_one, x, x, vmap_method="expand_dims"), turns
+        )
 
     turns = np.append(np.full(511, 2), 100).astype(np.int32)
     assert not batching.run(task, (), turns, 512).any()

@@ -34,7 +34,9 @@ def older(request, monkeypatch):
     host = machine.host()
     if platform.machine() != "x86_64" or not set(OLDER[request.param].split(",")) <= {"", *host.features.split(",")}:
         pytest.skip("this processor cannot run that one's code")
-    return lambda: monkeypatch.setattr(machine, "host", lambda: host._replace(name=request.param, features=OLDER[request.param]))
+    return lambda: monkeypatch.setattr(
+        machine, "host", lambda: host._replace(name=request.param, features=OLDER[request.param])
+    )
 
 
 @pytest.mark.parametrize("length", [18, 1026])
