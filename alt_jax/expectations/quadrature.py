@@ -95,13 +95,13 @@ class Quadrature:
             kinds.append(_with_type_ii_rule(model, _kinds(units | {"units": size, "failures": wanted}, counted)))
         return cls(model, [table for table in kinds if table])
 
-    def covariances(self, streams: np.ndarray, truth: np.ndarray, params: np.ndarray, frame: np.ndarray) -> Covariances:
+    def covariances(self, streams: Any, truth: np.ndarray, params: np.ndarray, frame: np.ndarray) -> Covariances:
         return user_code.run(_Covariances(self.model), self.kinds, (truth, params, frame), len(truth))
 
-    def information(self, streams: np.ndarray, params: np.ndarray, frame: np.ndarray) -> np.ndarray:
+    def information(self, streams: Any, params: np.ndarray, frame: np.ndarray) -> np.ndarray:
         return self.covariances(streams, params, params, frame).with_score
 
-    def adjustment(self, streams: np.ndarray, params: np.ndarray, frame: np.ndarray) -> Adjustment:
+    def adjustment(self, streams: Any, params: np.ndarray, frame: np.ndarray) -> Adjustment:
         value = user_code.run(_Adjustment(self.model), self.kinds, (params, frame), len(params))
         return Adjustment(value, np.zeros(frame.shape))
 

@@ -1,8 +1,7 @@
-"""The parametric bootstrap, and likelihood roots calibrated by it."""
+"""The parametric bootstrap."""
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -11,18 +10,14 @@ from alt_jax.designs.design import Design
 from alt_jax.engine.problem import Estimate
 from alt_jax.errors import FitWarning, warn
 from alt_jax.expectations import monte_carlo, repeats
-from alt_jax.inference import profile
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.levels import tail_probability
-from alt_jax.inference.profile import Crossings, End
 from alt_jax.inference.targets import Target
 from alt_jax.models.sampling import whole_number
 
 DEFAULT_REPLICATES = 2000
 MOST_REPLICATES = 10_000_000
 _NOTABLE_LOSS = 0.01
-# Far below the Monte Carlo error of a quantile of the root.
-_ROOT_TOLERANCE = 0.05
 
 
 @dataclass(frozen=True)
@@ -53,9 +48,10 @@ def require_enough(replicates: int, level: float, side: str | None = None) -> No
 
 def warn_of_loss(share: float, label: str, method: str) -> None:
     if share > _NOTABLE_LOSS:
+        effect = "holds its level only among tests that give one" if method == "calibrated" else "may be too short"
         warn(
             f"{share:.1%} of the resamples for {label} had no estimate and were left out, so the {method} "
-            "interval may be too short. Compare it with method='profile'",
+            f"interval {effect}. Compare it with method='profile'",
             FitWarning,
         )
 
@@ -64,7 +60,7 @@ def design_of(fitted: Fitted, position: int) -> Design:
     return repeats.design_of(fitted.model, fitted.batch, position)
 
 
-def _refits(
+def refits(
     fitted: Fitted, sets: np.ndarray, params: np.ndarray, resampling: Resampling
 ) -> Iterator[tuple[np.ndarray, np.ndarray, Fitted]]:
     """Resample data set `sets[k]` at `params[k]`, and refit. Yields k, the draw and the fits, a part at a time."""
@@ -83,11 +79,11 @@ def _refits(
 
 def resample(fitted: Fitted, resampling: Resampling) -> Estimate:
     """The refits of a single data set's resamples."""
-    parts = [refit.estimate for _, _, refit in _refits(fitted, np.zeros(1, int), fitted.params, resampling)]
+    parts = [refit.estimate for _, _, refit in refits(fitted, np.zeros(1, int), fitted.params, resampling)]
     return Estimate(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))  # type: ignore[arg-type]
 
 
-def _quantiles(draws: np.ndarray, probability: np.ndarray) -> np.ndarray:
+def quantiles(draws: np.ndarray, probability: np.ndarray) -> np.ndarray:
     """For each row, ignoring NaN. The k-th of n values stands at k/(n + 1), which makes a pivot's tail exact."""
     ordered, count = np.sort(draws, axis=1), np.sum(~np.isnan(draws), axis=1)
     place = np.clip(probability * (count + 1) - 1, 0, np.maximum(count - 1, 0))
@@ -97,10 +93,10 @@ def _quantiles(draws: np.ndarray, probability: np.ndarray) -> np.ndarray:
 
 
 def percentile_ends(values: np.ndarray, tail: float) -> tuple[np.ndarray, np.ndarray]:
-    return _quantiles(values, np.array(tail)), _quantiles(values, np.array(1 - tail))
+    return quantiles(values, np.array(tail)), quantiles(values, np.array(1 - tail))
 
 
-def _in_groups(jobs: np.ndarray, resampling: Resampling) -> list[np.ndarray]:
+def in_groups(jobs: np.ndarray, resampling: Resampling) -> list[np.ndarray]:
     """So that the draws held at once do not grow with the number of data sets."""
     size = max(2**20 // resampling.replicates, 1)
     return [jobs[first : first + size] for first in range(0, len(jobs), size)]
@@ -109,37 +105,10 @@ def _in_groups(jobs: np.ndarray, resampling: Resampling) -> list[np.ndarray]:
 def bootstrap_ends(fitted: Fitted, target: Target, tail: float, resampling: Resampling) -> tuple[np.ndarray, ...]:
     """Percentile ends, and the share of resamples that had no estimate and were left out."""
     lower, upper, lost = np.full((3, fitted.batch.size), np.nan)
-    for sets in _in_groups(np.flatnonzero(fitted.ok), resampling):
+    for sets in in_groups(np.flatnonzero(fitted.ok), resampling):
         values = np.full((len(sets), resampling.replicates), np.nan)
-        for job, draw, refit in _refits(fitted, sets, fitted.params[sets], resampling):
+        for job, draw, refit in refits(fitted, sets, fitted.params[sets], resampling):
             values[job, draw] = np.where(refit.ok, target.values(refit.params), np.nan)
         lower[sets], upper[sets] = percentile_ends(values, tail)
         lost[sets] = np.isnan(values).mean(axis=1)
     return lower, upper, lost
-
-
-def calibrate(
-    fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray, resampling: Resampling
-) -> tuple[Crossings, np.ndarray]:
-    """Profile ends, with each normal quantile in `roots` replaced by the root's simulated one.
-
-    Each end is simulated at its own constrained maximum, not at the estimate. That is where the end's test
-    has its null, and it stays right when the estimate is on or near a bound.
-    """
-    first = profile.crossings(fitted, target, sets, roots)
-    calibrated, lost = roots.copy(), np.zeros(len(sets))
-    for jobs in _in_groups(np.flatnonzero(first.status == End.FOUND), resampling):
-        truth = target.linked(first.params[jobs])[0]
-        draws = np.full((len(jobs), resampling.replicates), np.nan)
-        for job, draw, refit in _refits(fitted, sets[jobs], first.params[jobs], resampling):
-            draws[job, draw] = _signed_roots(refit, target, truth[job])
-        calibrated[jobs] = _quantiles(draws, np.vectorize(NormalDist().cdf)(roots[jobs]))
-        lost[jobs] = np.isnan(draws).mean(axis=1)
-    return profile.crossings(fitted, target, sets, calibrated), lost
-
-
-def _signed_roots(fitted: Fitted, target: Target, values: np.ndarray) -> np.ndarray:
-    """Positive where the value lies above the estimate."""
-    height = profile.heights(fitted, target, np.arange(len(values)), values, _ROOT_TOLERANCE).loglik
-    drop = np.maximum(np.asarray(fitted.estimate.loglik) - height, 0.0)
-    return np.sign(values - target.linked(fitted.params)[0]) * np.sqrt(2 * drop)

@@ -6,7 +6,7 @@ import numpy as np
 
 from alt_jax.errors import FitWarning, warn
 from alt_jax.expectations.repeats import require_sampler
-from alt_jax.inference import bootstrap, modified_root, profile, sandwich, wald
+from alt_jax.inference import bootstrap, calibration, modified_root, profile, sandwich, wald
 from alt_jax.inference.bootstrap import Resampling
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.levels import SIDES, normal_quantile, tail_probability
@@ -78,7 +78,7 @@ def interval_ends(
         if method == "profile":
             found = profile.crossings(fitted, target, sets, roots)
         else:
-            found, lost = bootstrap.calibrate(fitted, target, sets, roots, resampling)
+            found, lost = calibration.calibrate(fitted, target, sets, roots, resampling)
             lost = lost.reshape(-1, size).max(axis=0)
         linked, statuses = found.value.reshape(-1, size), found.status.reshape(-1, size)
     values = target.link.back(linked)

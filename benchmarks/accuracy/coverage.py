@@ -1,8 +1,8 @@
 """Both tail errors of every interval method, over a grid of small tests.
 
-The costly methods are run on a stratified sample of the repeats: all in which the truth is beyond the 85% profile
-bound, where nearly every miss is, and one in twenty of the rest, with a weight of twenty. That is unbiased, and
-the Monte Carlo errors allow for it.
+The costly methods are run on a stratified sample of the repeats: all whose 85% profile bound misses the truth or is
+among the 15% nearest to missing, and one in twenty of the rest, with a weight of twenty. That is unbiased, and the
+Monte Carlo errors allow for it.
 """
 
 import argparse
@@ -40,7 +40,10 @@ def _is_beyond(cell: Cell, bound: np.ndarray, side: str) -> np.ndarray:
 
 def tails(cell: Cell, data: dict[str, np.ndarray], fits: Any, side: str, options: Any) -> dict[str, Tail]:
     screen = _bound(cell, fits, "profile", side, _SCREEN, options.resamples)
-    is_suspect = _is_beyond(cell, screen, side) | np.isnan(screen)
+    excess = np.where(np.isnan(screen), -np.inf, screen if side == "lower" else -screen)
+    is_suspect = (
+        _is_beyond(cell, screen, side) | np.isnan(screen) | (excess > np.sort(excess)[int(_SCREEN * len(excess))])
+    )
     sample = np.flatnonzero(fits.ok & (is_suspect | (np.arange(len(fits)) % _THINNING == 0)))
     some = aj.fit_many(cell.model, {name: rows[sample] if rows.ndim > 1 else rows for name, rows in data.items()})
     found, count = {}, fits.ok.sum()

@@ -9,8 +9,8 @@ import alt_jax as aj
 from benchmarks.accuracy.coverage_cells import LEVELS, LOGNORMAL_B10, TRUTH, WEIBULL_B10
 
 TESTS = [
-    ("Weibull, Type I, one end", aj.Weibull, {"V": LEVELS, "units": 6, "stop_time": 4.0}, WEIBULL_B10),
-    ("Weibull, Type I, an end a level", aj.Weibull, {"V": LEVELS, "units": 6, "stop_time": [7.4, 4.2, 1.85]}, WEIBULL_B10),
+    ("Weibull, one end", aj.Weibull, {"V": LEVELS, "units": 6, "stop_time": 4.0}, WEIBULL_B10),
+    ("Weibull, three ends", aj.Weibull, {"V": LEVELS, "units": 6, "stop_time": [7.4, 4.2, 1.85]}, WEIBULL_B10),
     ("Lognormal, Type II", aj.Lognormal, {"V": LEVELS, "units": 5, "stop_failures": 3}, LOGNORMAL_B10),
 ]
 REPEATS, CALIBRATED_REPEATS = 20_000, 200
@@ -41,7 +41,8 @@ def main() -> int:
         ]
         missing = np.sum(fits.ok & np.isnan(rstar.lower) | fits.ok & np.isnan(rstar.upper))
         shown = " | ".join(f"{100 * below:.2f} / {100 * above:.2f}" for below, above in tails)
-        print(f"| {name} | {data['failed'].sum(axis=1).mean():.1f} | {shown} | {missing} | 1/{1 / cost:.0f} |", flush=True)
+        failures = data["failed"].sum(axis=1).mean()
+        print(f"| {name} | {failures:.1f} | {shown} | {missing} | 1/{1 / cost:.0f} |", flush=True)
         passed &= bool(np.all(np.abs(tails[1] - 0.025) <= 0.01) and cost <= 0.1 and missing <= 0.001 * REPEATS)
     return int(not passed)
 

@@ -100,3 +100,15 @@ def test_a_user_s_columns_reach_the_resamples_whatever_their_names():
     assert boot.se["slope"] == pytest.approx(0.2, rel=0.06)
     with pytest.raises(ValueError, match="too few for level"):
         boot.interval("slope", level=0.9999)
+
+
+def test_calibration_beside_a_bound_is_repeated_until_it_is_the_exact_test():
+    """The root falls as the mean rises, so the exact ends are those of the normal, whatever the bound."""
+    model = aj.Model(
+        lambda p, d: -0.5 * jnp.sum((d["y"] - p["m"]) ** 2),
+        {"m": aj.nonnegative()},
+        sample=lambda key, p, d: {"y": p["m"] + jax.random.normal(key, (d["units"],))},
+    )
+    fit = aj.fit(model, {"y": [-1.0]})
+    assert fit.interval("m").upper == pytest.approx(1.2, abs=1e-3)
+    assert tuple(fit.interval("m", "calibrated", replicates=40_000)) == pytest.approx((0, 0.96), abs=0.04)
