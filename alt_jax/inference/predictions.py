@@ -14,7 +14,7 @@ from alt_jax.inference import scales
 from alt_jax.inference.targets import Target
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.runtime.precision import in_float64
-from alt_jax.tables import schemas
+from alt_jax.tables import labels
 from alt_jax.tables.table import as_table
 
 QUANTITIES = ("mean", "median", "quantile", "reliability", "hazard", "acceleration", "scale")
@@ -39,15 +39,17 @@ class _Life:
                 return -model.log_cumulative_hazard(params, other, at, self.of)
             case "hazard":
                 return model.log_hazard(params, other, at, self.of)
-        return model.log_acceleration(params, at, other)
+        return model.log_acceleration(params, at, other, self.of)
 
 
 def cautions(target: Target, params: Params) -> list[str]:
     """The model's warnings about the conditions of a prediction."""
     if not isinstance(target.function, _Life):
         return []
-    places = target.arguments if target.function.quantity == "acceleration" else target.arguments[:1]
-    return [text for at in places for text in target.function.model.prediction_cautions(params, at)]
+    model, quantity, of = target.function.model, target.function.quantity, target.function.of
+    places = target.arguments if quantity == "acceleration" else target.arguments[:1]
+    found = [text for at in places for text in model.prediction_cautions(params, at)]
+    return found + model.quantity_cautions(quantity, of)
 
 
 def require_life_model(model: BaseModel) -> LifeModel:
@@ -76,6 +78,7 @@ def prediction(
             raise ValueError(f"{quantity!r} {'needs' if value is None else 'does not take'} {name}=")
     if of is None and (len(life.lives) == 1 or quantity == "acceleration" or not life.is_paired):
         of = life.lives[0]
+    of = of if of is None or isinstance(of, str) else labels.label(of)
     if of not in life.lives:
         raise ValueError(f"of= must be one of {', '.join(life.lives)} for {life.name}, not {of!r}")
 
@@ -91,26 +94,32 @@ def prediction(
         if not 0 < other < np.inf:
             raise ValueError(f"time must be positive and finite, not {time}")
     elif versus is not None:
-        other = conditions(life, versus, "versus")
+        other = conditions(life, versus, "versus", of)
     if of != life.lives[0] or (life.is_paired and quantity != "acceleration"):
         label = f"{label} of {of}"
     link = scales.LOG_LOG if quantity == "reliability" else scales.LOG
-    return Target(label, life.layout, _Life(life, quantity, of), (conditions(life, at, "at"), other), link)
+    place = conditions(life, at, "at", of)
+    life.check_prediction(quantity, of, [place, other] if quantity == "acceleration" else [place])
+    return Target(label, life.layout, _Life(life, quantity, of), (place, other), link)
 
 
 @in_float64
-def conditions(model: LifeModel, given: Mapping[str, Any] | None, argument: str) -> dict[str, np.ndarray]:
+def conditions(
+    model: LifeModel, given: Mapping[str, Any] | None, argument: str, of: str | None = None
+) -> dict[str, np.ndarray]:
+    """With labels as codes. A single mode needs only its own stresses."""
     values = {**model.default_conditions, **(given or {})}
-    if set(values) != set(model.conditions):
-        wanted = ", ".join(model.conditions) or "no stress"
+    needed, allowed = (model.conditions_of(life, values) for life in (of or model.lives[0], model.lives[0]))
+    if not set(needed) <= set(values) <= set(allowed):
+        ways = (model.conditions_of(of or model.lives[0], way) for way in ((), ("profile",)))
+        wanted = "; or ".join(dict.fromkeys(", ".join(names) or "no stress" for names in ways))
         raise DataError(
             f"{argument}= must give exactly the model's stresses ({wanted}); got {', '.join(given or {}) or 'none'}"
         )
-    table = as_table(values)
-    columns = schemas.select_numbers(table, *model.conditions)
+    columns = model.select_conditions(as_table(values), needed)
     if any(column.ndim for column in columns.values()):
         raise DataError(f"{argument}= must give a single value for each stress here")
     for rule in model.condition_rules():
-        if not rule.holds(columns[rule.column], columns):
+        if rule.column in columns and not rule.holds(columns[rule.column], columns):
             raise DataError(f"{argument}= gives {rule.column} = {values[rule.column]}, but {rule.requirement}")
     return columns

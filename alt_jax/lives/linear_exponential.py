@@ -114,7 +114,7 @@ class LinearExponential(LifeModel):
     def log_quantile(self, params: Params, probability: Any, at: Data, of: str = "unit") -> Array:
         return self.log_mean(params, at) + jnp.log(-jnp.log1p(-probability))
 
-    def log_acceleration(self, params: Params, at: Data, versus: Data) -> Array:
+    def log_acceleration(self, params: Params, at: Data, versus: Data, of: str = "unit") -> Array:
         return self.log_mean(params, at) - self.log_mean(params, versus)
 
     def check_truth(self, params: Params, units: Columns) -> None:

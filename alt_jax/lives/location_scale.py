@@ -1,267 +1,290 @@
-"""Models in which log life = intercept + stress terms + sigma·Z."""
+"""A family, a predictor and a clock, combined: log life = intercept + stress terms + sigma·Z."""
 
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, replace
-from typing import Any, ClassVar, NamedTuple
+from collections.abc import Callable, Collection, Sequence
+from typing import Any, ClassVar
 
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from alt_jax.engine import random
-from alt_jax.engine.domains import POSITIVE, REAL, Domain
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
-from alt_jax.engine.status import UNDECIDED, Status
-from alt_jax.lives import families
-from alt_jax.models import censoring, stress
-from alt_jax.models.base import AcceleratedModel, rows_with_failures
+from alt_jax.engine.status import Status
+from alt_jax.engine.vectors import add_up
+from alt_jax.lives import clocks, explanations, families
+from alt_jax.lives.clocks import Clock, ConstantStress, CumulativeExposure, Threshold
+from alt_jax.lives.laws import Delayed, Law, Scaled, Spread
+from alt_jax.lives.observation import Rows
+from alt_jax.lives.predictor import weighted
+from alt_jax.lives.prepared import Lives, least_squares_starts, threshold_starts
+from alt_jax.lives.profiles import PROFILE, Steps
+from alt_jax.lives.specification import Specification
+from alt_jax.lives.unit_life import Reweighting, UnitLife
+from alt_jax.models import causes, stress
 from alt_jax.tables.rules import Columns
 
-# Below e^−25, sigma nears the rounding of a log time, which would pass for scatter and make a false maximum.
-_SIGMA = replace(POSITIVE, horizon=25.0)
 _FARTHEST_START = 5.0
 
 
-class Lives(NamedTuple):
-    """Rows on the log scale, less `centre` and any stress offset."""
+class LocationScale(UnitLife, Specification):
+    """A subclass gives only a `name` and a `family`."""
 
-    log_time: Array
-    """The exact or censoring time, or the lower end of an interval that has one."""
-    exact: Array
-    weight: Array
-    frame: stress.Standardised
-    centre: Array
-    log_jacobian: Array
-    """What turns densities of log time into densities of time."""
-    left: Array | None = None
-    width: Array | None = None
-    """The log of upper/lower, and 0 in a row that is not an interval."""
-    log_entry: Array | None = None
-    truncated: Array | None = None
+    _straightens_ridge: ClassVar[bool] = True
 
     @property
-    def failed(self) -> Array:
-        if self.left is None or self.width is None:
-            return self.exact
-        return jnp.where(self.left | (self.width > 0), 1.0, self.exact)
-
-
-@dataclass(frozen=True)
-class LocationScale(AcceleratedModel):
-    family: ClassVar[families.Family]
+    def has_threshold(self) -> bool:
+        return self.threshold
 
     @property
-    def domains(self) -> Mapping[str, Domain]:
-        return {"intercept": REAL} | self.slopes | {"sigma": _SIGMA}
+    def profile_table(self) -> Any:
+        return self.profiles
 
-    def prepare(self, data: Data) -> Lives:
-        entry, intervals = data.get("entry"), {}
-        if "time" in data:
-            time = data["time"]
-            exact = data.get("failed", jnp.ones_like(time))
-        else:
-            lower = jnp.where(data["lower"] > 0, data["lower"], 0.0 if entry is None else entry)
-            upper = jnp.where(jnp.isnan(data["upper"]), jnp.inf, data["upper"])
-            left, bounded = ~(lower > 0), (lower > 0) & (upper < jnp.inf)
-            time, exact = jnp.where(left, upper, lower), jnp.where(lower == upper, 1.0, 0.0)
-            intervals = {"left": left, "width": jnp.log1p((jnp.where(bounded, upper, time) - time) / time)}
-        count = data.get("count", jnp.ones_like(time))
-        logged, offset = jnp.log(time), stress.offset(self.stresses, data)
-        centre = lax.stop_gradient(jnp.sum(count * (logged - offset)) / jnp.sum(count))
-        frame = stress.standardise(self.stresses, data, count)
-        lives = Lives(
-            logged - offset - centre, exact, count, frame, centre, -jnp.sum(count * exact * logged), **intervals
-        )
-        if entry is None:
-            return lives
-        return lives._replace(
-            log_entry=jnp.log(jnp.where(entry > 0, entry, time)) - offset - centre, truncated=entry > 0
-        )
+    def _combined(self, own: Params, clock: Clock, spread: Spread | None) -> Law:
+        law = Scaled(self.family.given(own), clock, spread)
+        return law if clock.threshold is None else Delayed(law, clock.threshold)
 
-    def kernel(self, working: Params, prepared: Lives) -> Array:
-        location = working["intercept"] + prepared.frame.shift(working)
-        return self.log_likelihood_at(location, working.get("sigma", 0.0), prepared)
+    def _exposure_clock(self, threshold: Threshold | None, steps: Steps, location: Callable[[Columns], Any]) -> Clock:
+        squared = {first for first, second in self.interactions if first == second}
+        powers = {s.column for s in self.stresses if s.relation is stress.RELATIONS["power"]} - squared
+        return CumulativeExposure(threshold, steps, location, powers)
 
-    def log_likelihood_at(self, location: Any, log_sigma: Any, lives: Lives) -> Array:
-        family, inverse = self.family, jnp.exp(-log_sigma)
-        z = (lives.log_time - location) * inverse
-        if lives.left is None or lives.width is None:
-            terms = family.log_outcome(z, lives.exact)
-        else:
-            interval = lives.width > 0
-            inside = family.log_interval(jnp.where(interval, z, 0.0), jnp.where(interval, lives.width * inverse, 1.0))
-            seen = family.log_outcome(jnp.where(interval | lives.left, 0.0, z), lives.exact)
-            terms = jnp.where(interval, inside, jnp.where(lives.left, family.log_cdf(z), seen))
-        if lives.log_entry is not None and lives.truncated is not None:
-            entry = jnp.where(lives.truncated, (lives.log_entry - location) * inverse, 0.0)
-            terms -= jnp.where(lives.truncated, family.log_survival(entry), 0.0)
-        return jnp.sum(lives.weight * terms) - jnp.sum(lives.weight * lives.exact) * log_sigma + lives.log_jacobian
-
-    def screen(self, prepared: Lives) -> Any:
-        return jnp.where(jnp.sum(prepared.weight * prepared.failed) > 0, UNDECIDED, Status.NO_MAXIMUM.code)
-
-    def starts(self, prepared: Lives) -> list[Params]:
-        """Least squares that takes every time for a failure, then corrected for the share censored."""
-        count, frame = prepared.weight, prepared.frame
-        log_time = prepared.log_time if prepared.width is None else prepared.log_time + 0.5 * prepared.width
-        units, failures = jnp.sum(count), jnp.maximum(jnp.sum(count * prepared.failed), 0.5)
-        slopes = frame.regress(log_time, count)
-        residuals = log_time - frame.shift(slopes)
-        squares = jnp.sum(count * residuals**2)
-        stretch = jnp.minimum(jnp.sqrt(units / failures), 3.0)
-        spread = jnp.where(squares > 1e-20, stretch * jnp.sqrt(squares / units), 1.0)
-        # No residual exceeds this, so the floor keeps every exponential finite.
-        largest = jnp.sqrt(jnp.sqrt(jnp.sum(count * residuals**4)))
-        sigma = jnp.maximum(spread / self.family.spread if "sigma" in self.domains else 1.0, largest / 300)
-        # This is the best intercept for a Weibull. Another family is matched to it at one quantile.
-        intercept = sigma * jnp.log(jnp.sum(count * jnp.exp(residuals * (1 / sigma))) / failures)
-        if self.family is not families.SMALLEST_EXTREME_VALUE:
-            share = jnp.minimum(failures / units, 0.6)
-            intercept += sigma * (families.SMALLEST_EXTREME_VALUE.quantile(share) - self.family.quantile(share))
-        return [{"intercept": intercept, **slopes, "sigma": jnp.log(sigma)}]
-
-    def loosened(self, working: Params, prepared: Lives, given: Collection[str]) -> Params:
-        """A given value can leave rows hundreds of sigmas out, where a Weibull's likelihood overflows."""
-        residuals = prepared.log_time - working["intercept"] - prepared.frame.shift(working)
-        if "sigma" in self.domains and "sigma" not in given:
-            spread = jnp.sqrt(jnp.sum(prepared.weight * residuals**2) / jnp.sum(prepared.weight))
-            return {**working, "sigma": jnp.maximum(working["sigma"], jnp.log(spread))}
-        excess = jnp.max(residuals) - _FARTHEST_START * jnp.exp(working.get("sigma", 0.0))
-        return {**working, "intercept": working["intercept"] + jnp.maximum(excess, 0.0)}
-
-    def to_natural(self, working: Params, prepared: Lives) -> dict[str, Any]:
-        params = super().to_natural(working, prepared) | prepared.frame.natural_slopes(working)
-        return params | {"intercept": working["intercept"] + prepared.centre - prepared.frame.shift_at_centre(params)}
-
-    def to_working(self, params: Params, prepared: Lives) -> dict[str, Any]:
-        working = super().to_working(params, prepared) | prepared.frame.working_slopes(params)
-        return working | {"intercept": params["intercept"] - prepared.centre + prepared.frame.shift_at_centre(params)}
+    # At natural parameters.
 
     def location(self, params: Params, at: Data) -> Any:
-        """The location of log life under the conditions `at`."""
-        return params["intercept"] + self.log_life_shift(params, at)
+        """The location of log life at the constant stresses `at`."""
+        return params["intercept"] + (self.predictor.shift(params, at) + stress.offset(self.stresses, at))
+
+    def law(self, params: Params, at: Data) -> Law:
+        threshold, steps = Threshold(params["threshold"], 0.0) if self.threshold else None, self.steps(at)
+        if steps is None:
+            clock: Clock = ConstantStress(threshold, self.location(params, at))
+        else:
+            clock = self._exposure_clock(threshold, steps, lambda conditions: self.location(params, conditions))
+        if self.sigma_stress:
+            return self._combined(params, clock, _spread(params["log_sigma"] + self.sigma_predictor.shift(params, at)))
+        sigma = params["sigma"] if self.family.has_sigma else None
+        return self._combined(params, clock, None if sigma is None else Spread(sigma, jnp.log(sigma), 1 / sigma))
 
     def log_scale(self, params: Params, at: Data, of: str = "unit") -> Array:
         return jnp.asarray(self.location(params, at))
 
-    @property
-    def reciprocals(self) -> Mapping[str, str]:
-        is_weibull = self.family is families.SMALLEST_EXTREME_VALUE and "sigma" in self.domains
-        return {"shape": "sigma"} if is_weibull else {}
+    def log_acceleration(self, params: Params, at: Data, versus: Data, of: str = "unit") -> Array:
+        origin = {**params, "intercept": 0.0}
+        return jnp.asarray(self.location(origin, at) - self.location(origin, versus))
 
-    def standardised(self, params: Params, time: Any, at: Data) -> Array:
-        return (jnp.log(time) - self.location(params, at)) / params.get("sigma", 1.0)
+    def check_prediction(self, quantity: str, of: str, places: Sequence[Columns]) -> None:
+        if quantity in ("scale", "acceleration") and self.profiles and any(PROFILE in at for at in places):
+            raise ValueError(f"the {quantity} is for constant stress, not for a profile; give the stresses themselves")
 
-    def log_survival(self, params: Params, time: Any, at: Data, of: str = "unit") -> Array:
-        return self.family.log_survival(self.standardised(params, time, at))
+    def quantity_cautions(self, quantity: str, of: str) -> list[str]:
+        if quantity != "acceleration" or not (self.sigma_stress or self.threshold):
+            return []
+        cause = "a threshold" if self.threshold else "a sigma that depends on stress"
+        return [f"the acceleration is the ratio of the scales of life. With {cause}, each quantile has another ratio"]
 
-    def log_cumulative_hazard(self, params: Params, time: Any, at: Data, of: str = "unit") -> Array:
-        # Far in the lower tail the cumulative hazard equals the CDF, and only its log avoids underflow.
-        z = self.standardised(params, time, at)
-        log_cdf = self.family.log_cdf(z)
-        early = log_cdf < -40
-        return jnp.where(early, log_cdf, jnp.log(-self.family.log_survival(jnp.where(early, 0.0, z))))
+    # In working coordinates.
 
-    def log_hazard(self, params: Params, time: Any, at: Data, of: str = "unit") -> Array:
-        return self.family.log_hazard(self.standardised(params, time, at)) - jnp.log(params.get("sigma", 1.0) * time)
+    def prepare_rows(self, rows: Rows, data: Data) -> Lives:
+        conditions = {name: data[name] for name in (*self.conditions, "change_time") if name in data}
+        steps, weight = self.steps(conditions), rows.weight
+        samples = [(conditions, weight)] if steps is None else clocks.samples(steps, rows.latest, weight)
+        total = add_up(
+            jnp.sum(w * (jnp.log(rows.time if steps is None else steps.widened(rows.time)) - self._offset(at)))
+            for at, w in samples
+        )
+        centre = lax.stop_gradient(total / add_up(jnp.sum(w) for _, w in samples))
+        first = None
+        if self.threshold:
+            first = lax.stop_gradient(jnp.min(jnp.where(weight * rows.failed > 0, rows.latest, jnp.max(rows.latest))))
+        sigma_frame = self.sigma_predictor.frame([(conditions, weight)])
+        return Lives(rows, conditions, self.predictor.frame(samples), sigma_frame, centre, first)
 
-    def log_quantile(self, params: Params, probability: Any, at: Data, of: str = "unit") -> Array:
-        return self.location(params, at) + params.get("sigma", 1.0) * self.family.quantile(probability)
+    def _offset(self, at: Columns) -> Any:
+        return stress.offset(self.stresses, at)
 
-    def log_mean(self, params: Params, at: Data, of: str = "unit") -> Array:
-        return self.location(params, at) + self.family.log_mean(params.get("sigma", 1.0))
+    def _working_clock(self, working: Params, lives: Lives) -> Clock:
+        first, steps = lives.first_failure, self.steps(lives.conditions)
+        threshold = None if first is None else Threshold(first, first * jnp.exp(-working["threshold"]))
+        if steps is None:
+            location = working["intercept"] + weighted(working, lives.frame.terms)
+            return ConstantStress(threshold, location, self._offset(lives.conditions) + lives.centre)
 
-    def sample(self, key: random.Key, params: Params, units: Data) -> dict[str, Array]:
-        count = len(units["cell"])
-        if "entry" in units:
-            late = units["entry"] > 0
-            survived = self.log_survival(params, jnp.where(late, units["entry"], 1.0), units)
-            z = self.family.from_log_survival(jnp.where(late, survived, 0.0) - random.exponential(key, 0, count))
-        else:
-            z = self.family.draw(key, count)
-        return censoring.observe_lives(jnp.exp(self.location(params, units) + params.get("sigma", 1.0) * z), units)
+        def locate(at: Columns) -> Any:
+            shift = self.predictor.working_shift(working, lives.frame, at)
+            return working["intercept"] + shift + (self._offset(at) + lives.centre)
 
-    def explain(self, status: Status, columns: Columns) -> str | None:
-        failed = rows_with_failures(columns)
-        if not failed.any():
-            return "no unit failed, so life has no upper limit. Run the test longer or at a higher stress"
-        cause = super().explain(status, columns)
-        if cause or "sigma" not in self.domains:
-            return cause
-        if "upper" in columns and not np.any(failed & (columns["lower"] > 0)):
-            return (
-                "each unit was only ever seen failed or running, and the share failed does not rise gradually with "
-                "time, so sigma cannot be estimated. Inspect at more times, or fix sigma at a known value"
+        return self._exposure_clock(threshold, steps, locate)
+
+    def working_law(self, working: Params, prepared: Lives) -> Law:
+        working, spread = self._in_sigmas(working, prepared, 1), None
+        if self.sigma_name:
+            spread = _spread(
+                add_up(
+                    [
+                        working[self.sigma_name],
+                        *(working[name] * term for name, term in prepared.sigma_frame.terms.items()),
+                    ]
+                )
             )
-        seen = np.column_stack([columns[name][failed] for name in ("time", "upper", *self.stress) if name in columns])
-        if len(np.unique(seen, axis=0)) <= 1 + len(self.stress):
-            return (
-                "there are too few distinct failure times to show any scatter, so sigma cannot be estimated. "
-                "Collect more failures, or fix sigma at a value known from earlier tests"
-            )
-        return None
-
-
-@dataclass(frozen=True)
-class _Standard(LocationScale):
-    """Where units were only ever seen failed or running, the data fix location/sigma better than either. The
-    working intercept and slopes are then that ratio, which straightens the ridge along which sigma may run off."""
+        own = {name: domain.to_natural(working[name]) for name, domain in self.family.domains.items()}
+        return self._combined(own, self._working_clock(working, prepared), spread)
 
     def _in_sigmas(self, values: Params, lives: Lives, power: int) -> Params:
-        if lives.width is None or "sigma" not in self.domains:
+        """Where units were only ever seen failed or running, the data fix location/sigma better than either. The
+        working intercept and slopes are then that ratio, which straightens the ridge along which sigma may run off."""
+        rows = lives.rows
+        if rows.found_failed is None or self.sigma_name != "sigma" or self.profiles or not self._straightens_ridge:
             return values
-        timed = jnp.sum(lives.weight * jnp.where(lives.width > 0, 1.0, lives.exact))
+        timed = jnp.sum(rows.weight * jnp.where(rows.is_interval_censored, 1.0, rows.failed - rows.found_failed))
         factor = jnp.exp(jnp.where(timed > 0, 0.0, power * values["sigma"]))
         return {**values, **{name: values[name] * factor for name in ("intercept", *self.slopes)}}
 
-    def kernel(self, working: Params, prepared: Lives) -> Array:
-        return super().kernel(self._in_sigmas(working, prepared, 1), prepared)
-
-    def starts(self, prepared: Lives) -> list[Params]:
-        return [self._in_sigmas(start, prepared, -1) for start in super().starts(prepared)]
-
-    def loosened(self, working: Params, prepared: Lives, given: Collection[str]) -> Params:
-        return self._in_sigmas(super().loosened(self._in_sigmas(working, prepared, 1), prepared, given), prepared, -1)
-
     def to_natural(self, working: Params, prepared: Lives) -> dict[str, Any]:
-        return super().to_natural(self._in_sigmas(working, prepared, 1), prepared)
+        working = self._in_sigmas(working, prepared, 1)
+        params = super().to_natural(working, prepared) | self.predictor.natural_slopes(working, prepared.frame)
+        shift = self.predictor.shift_at_centre(params, prepared.frame)
+        params["intercept"] = working["intercept"] + prepared.centre - shift
+        if self.sigma_stress:
+            params |= self.sigma_predictor.natural_slopes(working, prepared.sigma_frame)
+            params["log_sigma"] -= self.sigma_predictor.shift_at_centre(params, prepared.sigma_frame)
+        if prepared.first_failure is not None:
+            params["threshold"] = prepared.first_failure * (0.0 - jnp.expm1(-working["threshold"]))
+        return params
 
     def to_working(self, params: Params, prepared: Lives) -> dict[str, Any]:
-        return dict(self._in_sigmas(super().to_working(params, prepared), prepared, -1))
+        working = super().to_working(params, prepared) | self.predictor.working_slopes(params, prepared.frame)
+        shift = self.predictor.shift_at_centre(params, prepared.frame)
+        working["intercept"] = params["intercept"] - prepared.centre + shift
+        if self.sigma_stress:
+            working |= self.sigma_predictor.working_slopes(params, prepared.sigma_frame)
+            working["log_sigma"] = params["log_sigma"] + self.sigma_predictor.shift_at_centre(
+                params, prepared.sigma_frame
+            )
+        if self.threshold:
+            working["threshold"] = -jnp.log1p(-params["threshold"] / prepared.first_failure)
+        return dict(self._in_sigmas(working, prepared, -1))
+
+    def central_location(self, params: Params, prepared: Lives) -> Array:
+        return params["intercept"] + self.predictor.shift_at_centre(params, prepared.frame)
+
+    def _residuals(self, working: Params, lives: Lives, time: Array) -> Array:
+        clock = self._working_clock(working, lives)
+        if clock.threshold is not None:
+            time = jnp.maximum(time, clock.threshold.first)
+        return clock.log_exposure(time)
+
+    def starts_among(self, prepared: Lives, reweighting: Reweighting | None) -> list[Params]:
+        rows = prepared.rows if reweighting is None else reweighting(prepared.rows)
+        time = rows.time
+        if rows.found_failed is not None:
+            time = jnp.sqrt(time) * jnp.sqrt(jnp.where(rows.is_interval_censored, rows.latest, time))
+        # Under a profile, late failures are at high stress, so a regression would give the slope the wrong sign.
+        terms = prepared.frame.terms if self.steps(prepared.conditions) is None else {}
+        zeros, starts = dict.fromkeys((*self.domains, *prepared.frame.terms), 0.0), list[Params]()
+        for known in [{"threshold": gap} for gap in threshold_starts(prepared, rows)] if self.threshold else [{}]:
+            log_time = self._residuals(zeros | known, prepared, time)
+            # The frame has centred these already, unless something has moved them since.
+            moved = reweighting is not None or self.threshold or self.profiles is not None
+            means = {name: _mean(term, rows) if moved else 0.0 for name, term in {**terms, "": log_time}.items()}
+            centred = {name: term - means[name] for name, term in terms.items()} if moved else terms
+            for start in least_squares_starts(self.family, centred, log_time - means[""] if moved else log_time, rows):
+                lift = means[""] - weighted(start, {name: means[name] for name in terms}) if moved else 0.0
+                own = {name: domain.to_working(start[name]) for name, domain in self.family.domains.items()}
+                found = {**zeros, **known, **start, **own, "intercept": start["intercept"] + lift}
+                if self.sigma_stress:
+                    found["log_sigma"] = start["sigma"]
+                starts.append(self._in_sigmas(found, prepared, -1))
+        return starts
+
+    def loosened(self, working: Params, prepared: Lives, given: Collection[str]) -> Params:
+        """A given value can leave rows hundreds of sigmas out, where a Weibull's likelihood overflows."""
+        working, name = self._in_sigmas(working, prepared, 1), self.sigma_name
+        residuals = self._residuals(working, prepared, prepared.rows.time)
+        if name and name not in given:
+            spread = jnp.sqrt(_mean(residuals**2, prepared.rows))
+            working = {**working, name: jnp.maximum(working[name], jnp.log(spread))}
+        elif name or not self.family.domains:
+            excess = jnp.max(residuals) - _FARTHEST_START * jnp.exp(working[name] if name else 0.0)
+            working = {**working, "intercept": working["intercept"] + jnp.maximum(excess, 0.0)}
+        elif "intercept" not in given:
+            own = {name: domain.to_natural(working[name]) for name, domain in self.family.domains.items()}
+            excess = _mean(residuals, prepared.rows) - self.family.given(own).rough_quantile(0.5)
+            working = {**working, "intercept": working["intercept"] + excess}
+        return self._in_sigmas(working, prepared, -1)
+
+    def is_unbounded(self, prepared: Any) -> Any:
+        rows = prepared.rows
+        if not (self.threshold or self.sigma_stress):
+            return False
+        return True if rows.exact is None else jnp.sum(rows.weight * rows.exact) > 0
+
+    # In words.
+
+    def remark(self, params: Params, columns: Columns) -> str | None:
+        is_timed = "time" in columns or np.any(columns["lower"] == columns["upper"])
+        return explanations.LOCAL_THRESHOLD if self.threshold and is_timed else None
+
+    def explain(self, status: Status, columns: Columns) -> str | None:
+        if not causes.rows_with_failures(columns).any():
+            return explanations.NO_FAILURES
+        scatter = self.sigma_name or next(iter(self.family.domains), None)
+        return (
+            causes.of_levels(self.factors, columns)
+            or self._why_stress_is_hidden(columns)
+            or (scatter and explanations.of_scatter(self.conditions, len(self.slopes), scatter, columns))
+            or explanations.of_sigma_stress(self.sigma_predictor, columns)
+            or (self._why_it_runs_off(columns) if status == Status.NO_MAXIMUM else None)
+            or None
+        )
+
+    def _why_stress_is_hidden(self, columns: Columns) -> str | None:
+        steps = self.steps(columns)
+        if steps is not None:
+            return explanations.of_steps(self.predictor, steps, columns)
+        terms = {name: np.asarray(term) for name, term in self.predictor.terms(columns).items()}
+        return causes.of_stresses(self.stresses, terms, columns) or explanations.of_products(self.predictor, columns)
+
+    def _why_it_runs_off(self, columns: Columns) -> str | None:
+        if self.threshold:
+            return explanations.SPIKE_AT_FIRST_FAILURE
+        return explanations.of_truncation(columns) or self.family.runs_off
 
 
-@dataclass(frozen=True)
-class Weibull(_Standard):
+def _spread(log_sigma: Any) -> Spread:
+    return Spread(jnp.exp(log_sigma), log_sigma, jnp.exp(-log_sigma))
+
+
+def _mean(values: Array, rows: Rows) -> Array:
+    return jnp.sum(rows.weight * values) / jnp.sum(rows.weight)
+
+
+class Weibull(LocationScale):
     """Weibull lives. The shape is 1/`sigma`, and the scale is exp(`intercept` + stress terms)."""
 
     name = "weibull"
     family = families.SMALLEST_EXTREME_VALUE
 
 
-@dataclass(frozen=True)
-class Lognormal(_Standard):
+class Lognormal(LocationScale):
     """Lognormal lives. Log life has mean `intercept` + stress terms, and standard deviation `sigma`."""
 
     name = "lognormal"
     family = families.NORMAL
 
 
-@dataclass(frozen=True)
-class Loglogistic(_Standard):
+class Loglogistic(LocationScale):
     """Log-logistic lives, with median exp(`intercept` + stress terms). The mean is finite only if `sigma` < 1."""
 
     name = "loglogistic"
     family = families.LOGISTIC
 
 
-@dataclass(frozen=True)
-class Exponential(_Standard):
+class _UnitExtremeValue(families.SmallestExtremeValue):
+    has_sigma = False
+
+
+class Exponential(LocationScale):
     """Exponential lives, with mean exp(`intercept` + stress terms): a Weibull with `sigma` = 1."""
 
     name = "exponential"
-    family = families.SMALLEST_EXTREME_VALUE
-
-    @property
-    def domains(self) -> Mapping[str, Domain]:
-        return {"intercept": REAL} | self.slopes
+    family = _UnitExtremeValue()

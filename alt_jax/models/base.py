@@ -1,8 +1,8 @@
 """What fitting, prediction and simulation need from a model, beyond its likelihood."""
 
 from abc import abstractmethod
-from collections.abc import Collection, Mapping
-from dataclasses import dataclass, field, replace
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any, ClassVar, Self
 
@@ -11,21 +11,28 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
+from alt_jax.designs.design import PLAN, Design
+from alt_jax.designs.from_data import infer_design
 from alt_jax.engine import roots
 from alt_jax.engine.domains import POSITIVE, REAL, Domain
 from alt_jax.engine.layout import Layout, Params
 from alt_jax.engine.likelihood import Data, Likelihood
 from alt_jax.engine.random import Key
 from alt_jax.engine.status import Status
+from alt_jax.errors import DataError
+from alt_jax.models import causes, label_codes
 from alt_jax.models import stress as stress_relations
+from alt_jax.models.causes import rows_with_failures as rows_with_failures
 from alt_jax.models.stress import Stress
 from alt_jax.runtime.frozen import FrozenDict
 from alt_jax.tables import schemas
+from alt_jax.tables.accounting import account
 from alt_jax.tables.batch import Batch, pad, padded_length
-from alt_jax.tables.design import PLAN, Design
-from alt_jax.tables.design_from_data import infer_design
-from alt_jax.tables.rules import Columns, Rule
+from alt_jax.tables.rules import Columns, Rule, enforce
 from alt_jax.tables.table import Table, as_table
+
+TRUNCATED_ABOVE = "truncated_above"
+_WHEN_EMPTY = schemas.WHEN_EMPTY | {TRUNCATED_ABOVE: np.inf}
 
 
 class BaseModel(Likelihood):
@@ -126,13 +133,43 @@ class LifeModel(BaseModel):
     Life quantities take the parameters, the conditions `at` and the life `of`, which is one of `lives`.
     """
 
-    lives: ClassVar[tuple[str, ...]] = ("unit",)
     is_paired: ClassVar[bool] = False
+    takes_ceiling: ClassVar[bool] = False
+    """Whether it can fit data that are truncated on the right."""
 
     @classmethod
-    @abstractmethod
     def described(cls, stress: dict[str, str]) -> Self:
         """The model with these stress columns and relations, as text gives them."""
+        return cls(stress)  # type: ignore[call-arg]
+
+    @property
+    def lives(self) -> tuple[str, ...]:
+        return ("unit",)
+
+    @property
+    def labels(self) -> Mapping[str, tuple[str, ...]]:
+        """The labels that each of the `label_columns` may hold."""
+        return {}
+
+    @property
+    def label_columns(self) -> tuple[str, ...]:
+        return tuple(self.labels)
+
+    @property
+    def mode_codes(self) -> tuple[float, ...]:
+        return ()
+
+    def coded(self, table: Table) -> Table:
+        """With codes in place of labels."""
+        codes = {table.require(name): label_codes.coded(table, name) for name in filter(table.find, self.labels)}
+        return replace(table, columns=table.columns | codes) if codes else table
+
+    def labelled(self, columns: Columns) -> dict[str, Any]:
+        known = {name: levels for name, levels in self.labels.items() if name in columns}
+        return dict(columns) | {name: label_codes.decoded(columns[name], levels) for name, levels in known.items()}
+
+    def label_rules(self) -> list[Rule]:
+        return [label_codes.rule(name, levels) for name, levels in self.labels.items() if levels]
 
     @property
     @abstractmethod
@@ -145,6 +182,10 @@ class LifeModel(BaseModel):
 
     @property
     def columns_read(self) -> tuple[str, ...]:
+        return (*self.conditions, *[TRUNCATED_ABOVE] * (TRUNCATED_ABOVE not in self.conditions))
+
+    def conditions_of(self, of: str, given: Collection[str]) -> tuple[str, ...]:
+        """What a prediction for this life must be told, by a user who names the `given` conditions."""
         return self.conditions
 
     @property
@@ -153,21 +194,40 @@ class LifeModel(BaseModel):
         return {}
 
     def select(self, table: Table) -> dict[str, np.ndarray]:
-        outcomes = schemas.select_pairs(table) if self.is_paired else schemas.select_lives(self._without_stress(table))
-        return outcomes | schemas.select_numbers(table, *self.conditions)
+        table = account(table, paired=self.is_paired, claimed=self.columns_read)
+        outcomes = (schemas.select_pairs if self.is_paired else schemas.select_lives)(self._without_stress(table))
+        return outcomes | self._select_ceiling(table) | self.select_conditions(table, self.conditions)
+
+    def select_conditions(self, table: Table, names: Collection[str]) -> dict[str, np.ndarray]:
+        return {
+            name: label_codes.coded(table, name) if name in self.labels else schemas.select_numbers(table, name)[name]
+            for name in names
+        }
+
+    def _select_ceiling(self, table: Table) -> dict[str, np.ndarray]:
+        if not table.find(TRUNCATED_ABOVE) or TRUNCATED_ABOVE in self.conditions:
+            return {}
+        if not self.takes_ceiling:
+            raise DataError(f"the table has a column {TRUNCATED_ABOVE!r}, but {self.name} cannot fit truncated data")
+        ceiling = schemas.select_numbers(table, TRUNCATED_ABOVE)[TRUNCATED_ABOVE]
+        return {TRUNCATED_ABOVE: np.where(np.isnan(ceiling), np.inf, ceiling)}
 
     def _without_stress(self, table: Table) -> Table:
         # A stress may have any name, even one that would otherwise look like a failure indicator.
-        taken = {table.find(column) for column in self.stress_columns}
+        taken = {table.find(column) for column in self.columns_read}
         kept = {name: values for name, values in table.columns.items() if name not in taken}
         return replace(table, columns=kept)
 
     def rules(self, columns: Columns) -> list[Rule]:
         outcomes = schemas.pair_rules(columns) if self.is_paired else schemas.life_rules(columns)
-        return outcomes + self.condition_rules()
+        return outcomes + [rule for rule in self.condition_rules() if rule.column in columns]
 
     @abstractmethod
-    def condition_rules(self) -> list[Rule]: ...
+    def condition_rules(self) -> list[Rule]:
+        """For every column that data, a design or a prediction may give."""
+
+    def design_rules(self, units: Columns) -> list[Rule]:
+        return [rule for rule in self.condition_rules() if rule.column in units]
 
     def is_usable(self, data: Data) -> Any:
         return super().is_usable(data) & (jnp.sum(data["count"]) > 0 if "count" in data else True)
@@ -177,7 +237,7 @@ class LifeModel(BaseModel):
 
     def design_of(self, columns: Columns) -> Design:
         """The test that gave one data set, as far as the data show it."""
-        return infer_design(columns, self.conditions)
+        return infer_design(columns, (*self.conditions, *[TRUNCATED_ABOVE] * (TRUNCATED_ABOVE in columns)))
 
     def units_by_row(self, columns: Columns) -> Any:
         """How many units each row stands for."""
@@ -201,15 +261,32 @@ class LifeModel(BaseModel):
         columns = {}
         for name, (number,) in self.select(numbered).items():
             column = jnp.asarray(data[sources[int(max(number, 1 - number)) - 2]], float)
-            empty = schemas.WHEN_EMPTY.get(name, np.nan)
+            empty = label_codes.EMPTY if name in self.labels else _WHEN_EMPTY.get(name, np.nan)
             columns[name] = jnp.where(jnp.isnan(column), empty, column if number > 0 else 1 - column)
         return columns
 
     def arrays(self, data: Any) -> Data:
         is_traced = any(isinstance(leaf, jax.core.Tracer) for leaf in jax.tree.leaves(data))
-        selected = self._select_traced(data) if is_traced else self.select(as_table(data))
+        known = (
+            {name: data[name] for name in data if not isinstance(data[name], jax.core.Tracer)} if is_traced else data
+        )
+        table = as_table(known)
+        codes = self.select_conditions(table, list(filter(table.find, self.labels)))
+        # An unknown level would pass for the reference.
+        enforce([rule for rule in self.label_rules() if rule.column in codes], codes, table)
+        if is_traced:
+            selected = self._select_traced({**data, **{table.require(name): codes[name] for name in codes}})
+        else:
+            selected = self.select(table)
         columns = {name: jnp.asarray(column, float) for name, column in selected.items()}
         return dict(zip(columns, jnp.broadcast_arrays(*columns.values()), strict=True))
+
+    def loglik(self, params: Params, data: Any) -> Array:
+        return BaseModel.loglik(self.bound_to(data, params), params, data)
+
+    def change_times(self, at: Data) -> Array:
+        """When the density of one unit may jump, padded with infinity."""
+        return jnp.zeros(0)
 
     @abstractmethod
     def log_survival(self, params: Params, time: Any, at: Data, of: str) -> Array: ...
@@ -218,12 +295,12 @@ class LifeModel(BaseModel):
     def log_mean(self, params: Params, at: Data, of: str) -> Array: ...
 
     @abstractmethod
-    def log_acceleration(self, params: Params, at: Data, versus: Data) -> Array:
+    def log_acceleration(self, params: Params, at: Data, versus: Data, of: str = "unit") -> Array:
         """The log of how many times longer life is under `at` than under `versus`."""
 
     def log_scale(self, params: Params, at: Data, of: str) -> Array:
-        """The location of log life."""
-        raise ValueError(f"{self.name} has no scale of life; ask for the median or the mean")
+        """The location of log life, where `check_prediction` allows it."""
+        raise NotImplementedError
 
     def log_cumulative_hazard(self, params: Params, time: Any, at: Data, of: str) -> Array:
         return jnp.log(jnp.maximum(-self.log_survival(params, time, at, of), 1e-300))
@@ -242,6 +319,14 @@ class LifeModel(BaseModel):
         """Pearson's, of the two lives of a pair. It is the same at every stress."""
         raise ValueError(f"{self.name} is not a model of pairs, and so has no correlation")
 
+    def check_prediction(self, quantity: str, of: str, places: Sequence[Columns]) -> None:
+        """Raise if this model gives the quantity no meaning."""
+        if quantity == "scale":
+            raise ValueError(f"{self.name} has no scale of life; ask for the median or the mean")
+
+    def quantity_cautions(self, quantity: str, of: str) -> list[str]:
+        return []
+
     def prediction_cautions(self, params: Params, at: Columns) -> list[str]:
         return []
 
@@ -250,28 +335,31 @@ class LifeModel(BaseModel):
 class AcceleratedModel(LifeModel):
     """A life model in which each stress scales life."""
 
+    user_fields: ClassVar[tuple[str, ...]] = ("stress",)
     stress: Mapping[str, Any] = field(default_factory=dict)
-    """Each stress column's relation: a name, or a function g for life ∝ exp(b·g(x))."""
+    """Each stress column's relation: a name, a factor's levels, or a function g for life ∝ exp(b·g(x))."""
 
     def __post_init__(self) -> None:
-        given = {} if self.stress is None else self.stress
-        if not isinstance(given, Mapping):
-            raise ValueError(f"stress must map each column to its relation, such as {{'V': 'power'}}, not {given!r}")
-        object.__setattr__(self, "stress", FrozenDict(given))
+        object.__setattr__(self, "stress", FrozenDict(stress_relations.checked(self.stress, "stress")))
+        stress_relations.parse(self.stress)
         outcomes = (
             ("x", "y", "x_failed", "y_failed") if self.is_paired else ("time", "failed", "lower", "upper", "entry")
         )
-        for stress in self.stresses:
-            if stress.column in (*outcomes, "count"):
-                raise ValueError(f"{stress.column!r} cannot be a stress: {self.name} gives that column a meaning")
+        for column in self.stress_columns:
+            if column in (*outcomes, "count"):
+                raise ValueError(f"{column!r} cannot be a stress: {self.name} gives that column a meaning")
 
-    @classmethod
-    def described(cls, stress: dict[str, str]) -> Self:
-        return cls(stress)
-
-    def __reduce__(self) -> tuple[Any, ...]:
+    def __getstate__(self) -> dict[str, Any]:
         # The cached relations hold lambdas, which cannot be pickled for another process.
-        return type(self), (dict(self.stress),)
+        return {entry.name: getattr(self, entry.name) for entry in fields(self)}
+
+    @property
+    def labels(self) -> Mapping[str, tuple[str, ...]]:
+        return stress_relations.factors(self.stress)
+
+    def bound_to(self, data: Any, names: Collection[str] = ()) -> Self:
+        levels = {name: label_codes.levels_in(data, name) for name, known in self.labels.items() if not known}
+        return replace(self, stress={**self.stress, **levels}) if levels else self
 
     @cached_property
     def stresses(self) -> tuple[Stress, ...]:
@@ -279,6 +367,12 @@ class AcceleratedModel(LifeModel):
 
     @property
     def slopes(self) -> dict[str, Domain]:
+        for name, levels in self.labels.items():
+            if not levels:
+                raise ValueError(
+                    f"the parameters depend on the levels of {name!r}, which no data have shown yet. Use a fit's "
+                    f"model, or list them, as in stress={{{name!r}: ['A', 'B']}}"
+                )
         return {stress.parameter: REAL for stress in self.stresses}
 
     @property
@@ -286,48 +380,17 @@ class AcceleratedModel(LifeModel):
         return tuple(self.stress)
 
     def condition_rules(self) -> list[Rule]:
-        return [stress.rule() for stress in self.stresses]
+        return [stress.rule() for stress in self.stresses if stress.level is None] + self.label_rules()
 
     def cautions(self, columns: Columns) -> list[str]:
-        return [text for stress in self.stresses for text in stress.cautions(columns[stress.column])]
+        return [text for stress in self.stresses for text in stress.cautions(columns.get(stress.column, np.zeros(0)))]
 
     def log_life_shift(self, params: Params, at: Data) -> Any:
         return stress_relations.log_life_shift(self.stresses, params, at)
 
-    def log_acceleration(self, params: Params, at: Data, versus: Data) -> Array:
+    def log_acceleration(self, params: Params, at: Data, versus: Data, of: str = "unit") -> Array:
         return jnp.asarray(self.log_life_shift(params, at) - self.log_life_shift(params, versus))
 
     def explain(self, status: Status, columns: Columns) -> str | None:
-        terms = [np.asarray(stress.relation.term(columns[stress.column])) for stress in self.stresses]
-        for stress, term in zip(self.stresses, terms, strict=True):
-            if np.ptp(term) == 0:
-                return (
-                    f"every unit ran at one value of {stress.column!r}, so its effect cannot be measured. "
-                    f"Test at a second level, drop that stress, or fix {stress.parameter}"
-                )
-        if _rank(terms) < len(terms):
-            return (
-                f"the stresses {', '.join(map(repr, self.stress))} are collinear: they change together, so their "
-                "effects cannot be told apart. Drop one, or fix its parameter"
-            )
-        failed = rows_with_failures(columns)
-        if terms and failed.any() and _rank([term[failed] for term in terms]) < len(terms):
-            return (
-                "the failures are at too few stress levels, so the effect of stress has no upper limit. Run the "
-                f"other levels until some units fail, or fix {' or '.join(self.slopes)} at a known value"
-            )
-        return None
-
-
-def rows_with_failures(columns: Columns) -> np.ndarray:
-    """For one data set of lives or pairs."""
-    if "upper" in columns:
-        return np.isfinite(columns["upper"])
-    if "time" in columns:
-        return columns.get("failed", np.ones_like(columns["time"])) > 0
-    return columns.get("x_failed", np.ones_like(columns["x"])) + columns.get("y_failed", 1.0) > 0
-
-
-def _rank(terms: list[np.ndarray]) -> int:
-    varying = [(term - term.mean()) / term.std() for term in terms if np.ptp(term) > 0]
-    return int(np.linalg.matrix_rank(np.array(varying), rtol=1e-5)) if varying else 0
+        terms = {stress.parameter: np.asarray(stress.term(columns)) for stress in self.stresses}
+        return causes.of_levels(self.labels, columns) or causes.of_stresses(self.stresses, terms, columns)

@@ -1,18 +1,20 @@
 """Simulated data sets. Each depends on the seed and on its own index alone."""
 
 import operator
-from dataclasses import dataclass
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
 
-from alt_jax.engine import random
+from alt_jax.designs.design import Design, parse_design
+from alt_jax.engine import random, user_code
 from alt_jax.errors import DataError
-from alt_jax.models.base import BaseModel, LifeModel
-from alt_jax.runtime import batching
+from alt_jax.models import label_codes
+from alt_jax.models.base import TRUNCATED_ABOVE, BaseModel, LifeModel
 from alt_jax.runtime.precision import in_float64
+from alt_jax.tables import cells
 from alt_jax.tables.batch import Batch
-from alt_jax.tables.design import Design, parse_design
 from alt_jax.tables.rules import enforce
 from alt_jax.tables.table import Table
 
@@ -23,11 +25,25 @@ _NESTED_STREAM = np.uint32(0xB0075000)
 @in_float64
 def checked_design(model: BaseModel, design: Any) -> Design:
     """A user's design, after checking that it gives the model what it needs and nothing that it would ignore."""
-    parsed = parse_design(design)
     if not isinstance(model, LifeModel) or isinstance(design, Design):
-        return parsed
+        return parse_design(design)
+    given = label_codes.table_of(design)
+    codes = {name: label_codes.coded(given, name) for name in model.labels if name in given.columns}
+    enforce(
+        [rule for rule in model.label_rules() if rule.column in codes], codes, replace(given, row_word="design cell")
+    )
+    if TRUNCATED_ABOVE in given.columns:
+        codes[TRUNCATED_ABOVE] = np.nan_to_num(cells.numbers(given, TRUNCATED_ABOVE), nan=np.inf, posinf=np.inf)
+    parsed = parse_design({**(design if isinstance(design, Mapping) else given.columns), **codes} if codes else design)
     plan = ("x_stop_time", "y_stop_time") if model.is_paired else ("inspections", "entry")
-    allowed = (*model.conditions, "units", "stop_time", "stop_failures", *plan)
+    allowed = (
+        *model.conditions,
+        "units",
+        "stop_time",
+        "stop_failures",
+        *plan,
+        *[TRUNCATED_ABOVE] * model.takes_ceiling,
+    )
     for name in model.conditions:
         if name not in parsed.units:
             raise DataError(f"the design needs a column {name!r}")
@@ -35,7 +51,7 @@ def checked_design(model: BaseModel, design: Any) -> Design:
         if name not in (*allowed, "cell"):
             raise DataError(f"the design has a column {name!r}, but {model.name} takes only {', '.join(allowed)}")
     cell = parsed.units["cell"].astype(int) + 1
-    enforce(model.condition_rules(), parsed.units, Table(parsed.units, cell, "design cell"))
+    enforce(model.design_rules(parsed.units), parsed.units, Table(parsed.units, cell, "design cell"))
     return parsed
 
 
@@ -50,7 +66,7 @@ def whole_number(value: Any, name: str, least: int) -> int:
 
 
 @dataclass(frozen=True)
-class _Sampler:
+class Sampler:
     model: BaseModel
 
     def __call__(self, shared: Any, own: Any) -> dict[str, Any]:
@@ -78,7 +94,7 @@ def simulate_batch(
         model.check_truth(model.layout.unflatten(common), design.units)
     shared = design.units, random.split_words(whole_number(seed, "seed", 0)), common
     own = random.split_words(indices), None if draws is None else draws.astype(np.uint32), each
-    sampled = batching.run(_Sampler(model), shared, own, len(indices), exactly=True)
+    sampled = user_code.run(Sampler(model), shared, own, len(indices), exactly=True)
     return Batch(
         {name: values for name, values in model.shown(design.units).items() if name not in sampled},
         sampled,

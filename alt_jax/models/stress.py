@@ -1,6 +1,6 @@
 """Stress relations. Each adds one term, parameter × g(stress), to log life."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -12,11 +12,14 @@ from jax import Array, lax
 from alt_jax.engine import linalg
 from alt_jax.engine.layout import Params
 from alt_jax.engine.vectors import add_up
-from alt_jax.tables.rules import Columns, Rule, above
+from alt_jax.models import label_codes
+from alt_jax.tables.rules import Columns, Rule
 
 BOLTZMANN = 8.617333262e-5
 """In eV per kelvin."""
 _ZERO_CELSIUS = 273.15
+_ZERO_FAHRENHEIT = 459.67
+FACTOR = "factor"
 # −40 °C. Few tests run colder, and most temperatures in Celsius are below this number.
 _SUSPICIOUS_KELVIN = 233.15
 
@@ -30,12 +33,20 @@ class Relation:
     """A part of log life that has no parameter."""
     lowest: float = -np.inf
     requirement: str = "a stress must be finite"
+    highest: float = np.inf
 
 
-def _thermal(name: str, zero: float, unit: str) -> Relation:
-    offset = (lambda temperature: -jnp.log(temperature + zero)) if name.startswith("eyring") else None
+def _thermal(name: str, zero: float, unit: str, degree: float = 1.0) -> Relation:
+    def kelvin(temperature: Any) -> Any:
+        return temperature + zero if degree == 1 else (temperature + zero) * degree
+
+    offset = (lambda temperature: -jnp.log(kelvin(temperature))) if name.startswith("eyring") else None
     requirement = f"{name} needs a finite temperature above absolute zero, in {unit}"
-    return Relation(name, "Ea", lambda temperature: 1 / (BOLTZMANN * (temperature + zero)), offset, -zero, requirement)
+    return Relation(name, "Ea", lambda temperature: 1 / (BOLTZMANN * kelvin(temperature)), offset, -zero, requirement)
+
+
+def _logit(share: Any) -> Any:
+    return jnp.log(share) - jnp.log1p(-share)
 
 
 RELATIONS = {
@@ -44,9 +55,13 @@ RELATIONS = {
         Relation("power", "P", lambda v: -jnp.log(v), None, 0.0, "the power rule needs a positive, finite stress"),
         _thermal("arrhenius-c", _ZERO_CELSIUS, "°C"),
         _thermal("arrhenius-k", 0.0, "kelvin"),
+        _thermal("arrhenius-f", _ZERO_FAHRENHEIT, "°F", 5 / 9),
         _thermal("eyring-c", _ZERO_CELSIUS, "°C"),
         _thermal("eyring-k", 0.0, "kelvin"),
+        _thermal("eyring-f", _ZERO_FAHRENHEIT, "°F", 5 / 9),
         Relation("loglinear", "b", lambda x: x),
+        Relation("reciprocal", "b", lambda x: 1 / x, None, 0.0, "a reciprocal needs a positive, finite stress"),
+        Relation("logit", "b", _logit, None, 0.0, "a logit needs a fraction between 0 and 1, not a percentage", 1.0),
     ]
 }
 
@@ -55,9 +70,13 @@ def _relation(column: str, given: Any) -> Relation:
     if isinstance(given, str) and given in RELATIONS:
         return RELATIONS[given]
     if given in ("arrhenius", "eyring"):
-        raise ValueError(f"say which unit {column!r} is in: '{given}-c' for °C or '{given}-k' for kelvin")
+        raise ValueError(
+            f"say which unit {column!r} is in: '{given}-c' for °C or '{given}-k' for kelvin or '{given}-f' for °F"
+        )
     if not callable(given):
-        raise ValueError(f"unknown relation {given!r} for {column!r}; use {', '.join(RELATIONS)} or a function")
+        raise ValueError(
+            f"unknown relation {given!r} for {column!r}; use {', '.join(RELATIONS)}, {FACTOR} or a function"
+        )
     function = getattr(jnp, given.__name__, given) if isinstance(given, np.ufunc) else given
     try:
         jax.eval_shape(function, jax.ShapeDtypeStruct((2,), np.float32))
@@ -66,14 +85,33 @@ def _relation(column: str, given: Any) -> Relation:
     return Relation(getattr(given, "__name__", "function"), "b", function)
 
 
+@dataclass(frozen=True)
+class _Indicator:
+    level: str
+
+    def __call__(self, codes: Any) -> Any:
+        return (codes == label_codes.code(self.level)) * np.float64(1)
+
+
 class Stress(NamedTuple):
+    """One term of log life. A factor has one for each `level` after its first."""
+
     column: str
     relation: Relation
     parameter: str
+    level: str | None = None
+
+    @property
+    def label(self) -> str:
+        return self.column if self.level is None else f"{self.column}[{self.level}]"
+
+    def term(self, at: Columns) -> Any:
+        return self.relation.term(at[self.column])
 
     def rule(self) -> Rule:
-        if self.relation in RELATIONS.values():
-            return above(self.column, self.relation.lowest, self.relation.requirement)
+        relation = self.relation
+        if relation in RELATIONS.values():
+            return Rule(self.column, lambda x, _: (x > relation.lowest) & (x < relation.highest), relation.requirement)
         return Rule(
             self.column,
             lambda values, _: jnp.isfinite(values) & jnp.isfinite(self.relation.term(values)),
@@ -89,13 +127,41 @@ class Stress(NamedTuple):
         ]
 
 
+def checked(given: Any, argument: str) -> dict[str, Any]:
+    """A user's relations, with each list of a factor's levels as a tuple of labels."""
+    given = {} if given is None else given
+    if not isinstance(given, Mapping):
+        raise ValueError(f"{argument} must map each column to its relation, such as {{'V': 'power'}}, not {given!r}")
+    relations = dict(given)
+    for column, relation in given.items():
+        if isinstance(relation, list | tuple | np.ndarray):
+            relations[column] = label_codes.checked(relation, f"the factor {column!r}")
+            if len(relation) < 2:
+                raise ValueError(f"the factor {column!r} needs two or more levels to compare, and has {len(relation)}")
+    return relations
+
+
+def factors(given: Mapping[str, Any]) -> dict[str, tuple[str, ...]]:
+    """Each factor's levels. There are none until data have shown them."""
+    return {
+        column: relation if isinstance(relation, tuple) else ()
+        for column, relation in given.items()
+        if isinstance(relation, tuple) or relation == FACTOR
+    }
+
+
 def parse(given: Mapping[str, Any]) -> tuple[Stress, ...]:
-    relations = {column: _relation(column, relation) for column, relation in given.items()}
+    levels = factors(given)
+    relations = {column: _relation(column, relation) for column, relation in given.items() if column not in levels}
     symbols = [relation.symbol for relation in relations.values()]
-    return tuple(
-        Stress(column, relation, relation.symbol + (f"_{column}" if symbols.count(relation.symbol) > 1 else ""))
-        for column, relation in relations.items()
-    )
+    stresses = []
+    for column in given:
+        for level in levels.get(column, ())[1:]:
+            stresses.append(Stress(column, Relation(FACTOR, "", _Indicator(level)), f"{column}[{level}]", level))
+        if column in relations:
+            symbol = relations[column].symbol
+            stresses.append(Stress(column, relations[column], symbol + f"_{column}" * (symbols.count(symbol) > 1)))
+    return tuple(stresses)
 
 
 def offset(stresses: tuple[Stress, ...], columns: Columns) -> Any:
@@ -131,31 +197,51 @@ class Standardised(NamedTuple):
         return {name: params[name] * scale for name, scale in self.scales.items()}
 
     def regress(self, response: Array, weights: Any) -> dict[str, Array]:
-        """Weighted least-squares slopes, for starting values. Collinear terms give finite ones."""
-        if not self.terms:
-            return {}
-        weights = jnp.broadcast_to(weights, response.shape)
-        regressors = [1.0, *self.terms.values()]
-        moments = tuple(
-            tuple(jnp.sum(weights * first * second) for second in regressors[: row + 1])
-            for row, first in enumerate(regressors)
-        )
-        products = tuple(jnp.sum(weights * regressor * response) for regressor in regressors)
-        ridge = (1e-8 * moments[0][0],) * len(regressors)
-        _, *slopes = linalg.solve(linalg.factor(linalg.shifted(moments, ridge)), products)
-        return dict(zip(self.terms, slopes, strict=True))
+        return regress(self.terms, response, weights)
+
+
+def regress(terms: Mapping[str, Array], response: Array, weights: Any) -> dict[str, Array]:
+    """Weighted least-squares slopes, for starting values. Collinear terms give finite ones."""
+    if not terms:
+        return {}
+    weights = jnp.broadcast_to(weights, response.shape)
+    regressors = [1.0, *terms.values()]
+    squares = tuple(
+        tuple(jnp.sum(weights * first * second) for second in regressors[: row + 1])
+        for row, first in enumerate(regressors)
+    )
+    products = tuple(jnp.sum(weights * regressor * response) for regressor in regressors)
+    ridge = (1e-8 * squares[0][0],) * len(regressors)
+    _, *slopes = linalg.solve(linalg.factor(linalg.shifted(squares, ridge)), products)
+    return dict(zip(terms, slopes, strict=True))
+
+
+class Moments(NamedTuple):
+    centre: Array
+    scale: Array
+    varies: Array
+
+    def centred(self, term: Any) -> Array:
+        return jnp.where(self.varies, term - self.centre, term - lax.stop_gradient(term))
+
+
+def moments(terms: Sequence[Any], weights: Sequence[Array]) -> Moments:
+    """Of one term, over one or more sets of rows."""
+    total = add_up(map(jnp.sum, weights))
+    # The likelihood is the same in any frame, so the frame needs no derivative.
+    centre = lax.stop_gradient(add_up(jnp.sum(w * term) for w, term in zip(weights, terms, strict=True)) / total)
+    squares = add_up(jnp.sum(w * (term - centre) ** 2) for w, term in zip(weights, terms, strict=True))
+    spread = lax.stop_gradient(jnp.sqrt(squares / total))
+    # At a single level the differences are rounding, and scaling them up would invent a slope.
+    varies = spread > 1e-11 * jnp.abs(centre)
+    return Moments(centre, jnp.where(varies, spread, 1.0), varies)
 
 
 def standardise(stresses: tuple[Stress, ...], columns: Columns, weights: Array) -> Standardised:
     frame = Standardised({}, {}, {})
     for stress in stresses:
-        term = jnp.broadcast_to(stress.relation.term(columns[stress.column]), weights.shape)
-        # The likelihood is the same in any frame, so the frame needs no derivative.
-        centre = lax.stop_gradient(jnp.sum(weights * term) / jnp.sum(weights))
-        spread = lax.stop_gradient(jnp.sqrt(jnp.sum(weights * (term - centre) ** 2) / jnp.sum(weights)))
-        # At a single level the differences are rounding, and scaling them up would invent a slope.
-        varies = spread > 1e-11 * jnp.abs(centre)
-        scale = jnp.where(varies, spread, 1.0)
-        frame.terms[stress.parameter] = jnp.where(varies, term - centre, term - lax.stop_gradient(term)) * (1 / scale)
-        frame.centres[stress.parameter], frame.scales[stress.parameter] = centre, scale
+        term = jnp.broadcast_to(stress.term(columns), weights.shape)
+        found = moments([term], [weights])
+        frame.terms[stress.parameter] = found.centred(term) * (1 / found.scale)
+        frame.centres[stress.parameter], frame.scales[stress.parameter] = found.centre, found.scale
     return frame

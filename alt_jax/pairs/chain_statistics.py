@@ -64,16 +64,15 @@ class Pairs(NamedTuple):
 
 def with_hints(batch: Batch, stress_columns: tuple[str, ...]) -> Batch:
     """Add what only a look at the whole batch can tell: whether there are gaps, and the stress levels."""
-    columns = batch.columns
-    x, y = columns["x"], columns["y"]
-    if any(
-        name in columns and np.any((columns[name] == 0) & (own < other))
-        for name, own, other in [("x_failed", x, y), ("y_failed", y, x)]
-    ):
-        return batch
+    # Without censoring the values are not read, since a study simulates them only on demand.
+    for name, own, other in [("x_failed", "x", "y"), ("y_failed", "y", "x")]:
+        if name in batch.shared or name in batch.each:
+            columns = batch.columns
+            if np.any((columns[name] == 0) & (columns[own] < columns[other])):
+                return batch
     hints = {NO_GAPS: np.zeros(())}
     if batch.each and all(column in batch.shared for column in stress_columns):
-        levels, level_of_row = distinct_levels(batch.shared, stress_columns, x.shape[-1])
+        levels, level_of_row = distinct_levels(batch.shared, stress_columns, batch.rows)
         if len(levels) <= _MOST_LEVELS:
             if len(levels) > 2:
                 # Empty levels fill out the processor's vectors.

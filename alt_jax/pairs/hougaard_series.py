@@ -1,7 +1,6 @@
 """Lu's test of single components beside series systems of them."""
 
 from collections.abc import Collection, Mapping
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
@@ -13,7 +12,13 @@ from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.status import Status
 from alt_jax.lives import families
-from alt_jax.lives.location_scale import Lives, LocationScale
+from alt_jax.lives.laws import Law
+from alt_jax.lives.location_scale import LocationScale
+from alt_jax.lives.observation import Rows
+from alt_jax.lives.predictor import weighted
+from alt_jax.lives.prepared import Lives
+from alt_jax.lives.unit_life import Reweighting
+from alt_jax.models import stress
 from alt_jax.models.base import AcceleratedModel, rows_with_failures
 from alt_jax.tables.rules import Columns, Rule, whole_number
 
@@ -30,13 +35,22 @@ class Systems(NamedTuple):
     size_slopes: dict[str, Array]
     size_rest: Array
 
+    @property
+    def rows(self) -> Rows:
+        return self.lives.rows
+
+    @property
+    def widened(self) -> Lives:
+        """With the size of the system as one more stress, whose slope is sigma·delta."""
+        frame = self.lives.frame
+        return self.lives._replace(frame=frame._replace(terms=frame.terms | {"delta": -self.size_rest}))
+
     def absorbing(self, working: Params, sign: float) -> dict[str, Any]:
         gamma = sign * jnp.exp(working["sigma"] + working["delta"])
         parts = {"intercept": self.size_centre, **self.size_slopes}
         return dict(working) | {name: working[name] - gamma * part for name, part in parts.items()}
 
 
-@dataclass(frozen=True)
 class HougaardSeries(LocationScale):
     """Weibull components whose lives follow Hougaard's joint distribution, tested alone or in series.
 
@@ -46,11 +60,15 @@ class HougaardSeries(LocationScale):
 
     name = "hougaard-series"
     family = families.SMALLEST_EXTREME_VALUE
+    takes_ceiling = False
+    _straightens_ridge = False
 
     def __post_init__(self) -> None:
         super().__post_init__()
         if "components" in self.stress:
             raise ValueError(f"'components' cannot be a stress: {self.name} gives that column a meaning")
+        if self.options:
+            raise ValueError(f"{self.name} takes only stress=, not {next(iter(self.options))}=")
 
     @property
     def domains(self) -> Mapping[str, Domain]:
@@ -67,33 +85,26 @@ class HougaardSeries(LocationScale):
     def condition_rules(self) -> list[Rule]:
         return [*super().condition_rules(), whole_number("components", 1)]
 
-    def prepare(self, data: Data) -> Any:
-        lives = super().prepare(data)
-        frame, weight, size = lives.frame, lives.weight, jnp.log(data["components"])
+    def prepare_rows(self, rows: Rows, data: Data) -> Any:
+        lives = super().prepare_rows(rows, data)
+        terms, weight, size = lives.frame.terms, rows.weight, jnp.log(data["components"])
         centre = lax.stop_gradient(jnp.sum(weight * size) / jnp.sum(weight))
-        rough = lax.stop_gradient(frame.regress(size - centre, weight))
+        rough = lax.stop_gradient(stress.regress(terms, size - centre, weight))
         # A second pass removes the bias of the ridge in the first.
-        fine = lax.stop_gradient(frame.regress(size - centre - frame.shift(rough), weight))
+        fine = lax.stop_gradient(stress.regress(terms, size - centre - weighted(rough, terms), weight))
         slopes = {name: rough[name] + fine[name] for name in rough}
         # Left in, rounding would tie a stress's parameter to a delta that it does not depend on.
         slopes = {name: jnp.where(jnp.abs(slope) > 1e-12, slope, 0.0) for name, slope in slopes.items()}
-        rest = size - centre - frame.shift(slopes)
+        rest = size - centre - weighted(slopes, terms)
         informative = jnp.sum(weight * rest**2) > 1e-20 * jnp.sum(weight * size**2)
         return Systems(lives, centre, slopes, jnp.where(informative, rest, rest - lax.stop_gradient(rest)))
 
-    def kernel(self, working: Params, prepared: Any) -> Array:
+    def working_law(self, working: Params, prepared: Any) -> Law:
         gamma = jnp.exp(working["sigma"] + working["delta"])
-        location = working["intercept"] + prepared.lives.frame.shift(working) - gamma * prepared.size_rest
-        return self.log_likelihood_at(location, working["sigma"], prepared.lives)
+        return super().working_law({**working, "delta": gamma}, prepared.widened)
 
-    def screen(self, prepared: Any) -> Any:
-        return super().screen(prepared.lives)
-
-    def starts(self, prepared: Any) -> list[Params]:
-        """A Weibull's start, with the size of the system as one more stress."""
-        frame = prepared.lives.frame
-        widened = frame._replace(terms=frame.terms | {"delta": -prepared.size_rest})
-        (start,) = super().starts(prepared.lives._replace(frame=widened))
+    def starts_among(self, prepared: Any, reweighting: Reweighting | None) -> list[Params]:
+        (start,) = super().starts_among(prepared.widened, reweighting)
         # In log(delta) the likelihood is concave only above half the estimate, so it is better to start high.
         return [{**start, "delta": jnp.log(jnp.clip(start["delta"] * jnp.exp(-start["sigma"]), 0.5, 0.95))}]
 
@@ -106,11 +117,11 @@ class HougaardSeries(LocationScale):
     def to_working(self, params: Params, prepared: Any) -> dict[str, Any]:
         return prepared.absorbing(super().to_working(params, prepared.lives), 1.0)
 
+    def central_location(self, params: Params, prepared: Any) -> Array:
+        return super().central_location(params, prepared.lives)
+
     def location(self, params: Params, at: Data) -> Any:
         return super().location(params, at) - params["sigma"] * params["delta"] * jnp.log(at.get("components", 1.0))
-
-    def log_acceleration(self, params: Params, at: Data, versus: Data) -> Array:
-        return jnp.asarray(self.location(params, at) - self.location(params, versus))
 
     def explain(self, status: Status, columns: Columns) -> str | None:
         if not rows_with_failures(columns).any():
@@ -132,7 +143,7 @@ class HougaardSeries(LocationScale):
                 f"every unit has components = {columns['components'][0]:g}, and delta shows only in how life changes "
                 "with that number. Test both single components and series systems, or fix delta"
             )
-        terms = [np.asarray(stress.relation.term(columns[stress.column])) for stress in self.stresses]
+        terms = [np.asarray(term) for term in self.predictor.terms(columns).values()]
         varying = [(term - term.mean()) / term.std() for term in terms if np.ptp(term) > 0]
         known = np.column_stack([np.ones_like(size), *varying])
         if np.std(size - known @ np.linalg.lstsq(known, size)[0]) > 1e-5 * np.std(size):

@@ -24,6 +24,10 @@ TRUTHS = {
     "weibull": SCALED,
     "lognormal": SCALED,
     "loglogistic": SCALED,
+    "gamma": {"intercept": 0.0, "P": 1.0, "shape": 1.7},
+    "generalized-gamma": SCALED | {"Q": -0.4},
+    "frechet": SCALED,
+    "birnbaum-saunders": {"intercept": 0.5, "P": 1.0, "alpha": 0.8},
     "exponential": {"intercept": 0.5, "P": 1.0},
     "linear-exponential": {"beta0": 2.0, "beta1": -0.5},
 }

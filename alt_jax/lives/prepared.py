@@ -1,0 +1,63 @@
+"""One data set as a location-scale model holds it during a fit, and where that fit starts."""
+
+from typing import Any, NamedTuple
+
+import jax.numpy as jnp
+from jax import Array
+
+from alt_jax.engine.layout import Params
+from alt_jax.lives.families import SMALLEST_EXTREME_VALUE, Family, SmallestExtremeValue
+from alt_jax.lives.observation import Rows
+from alt_jax.lives.predictor import Frame, weighted
+from alt_jax.models import stress
+
+
+class Lives(NamedTuple):
+    rows: Rows
+    conditions: dict[str, Array]
+    frame: Frame
+    sigma_frame: Frame
+    centre: Array
+    """The mean log time, less any stress offset. The working intercept is measured from it."""
+    first_failure: Array | None
+    """For a model with a threshold, which must lie below it."""
+
+
+def least_squares_starts(family: Family, terms: dict[str, Array], log_time: Array, rows: Rows) -> list[Params]:
+    """Least squares that takes every time for a failure, then corrected for the share censored.
+
+    `log_time` and the `terms` have mean 0. `sigma` is its logarithm, and the family's own parameters are natural.
+    """
+    count, is_extreme_value = rows.weight, isinstance(family, SmallestExtremeValue)
+    is_exponential = is_extreme_value and not family.has_sigma
+    units, failures = jnp.sum(count), jnp.maximum(rows.failures, 0.5)
+    slopes = stress.regress(terms, log_time, count)
+    residuals = log_time - weighted(slopes, terms)
+    squares = jnp.sum(count * residuals**2)
+    stretch = jnp.minimum(jnp.sqrt(units / failures), 3.0)
+    spread = jnp.where(squares > 1e-20, stretch * jnp.sqrt(squares / units), 1.0)
+    # No residual exceeds this, so the floor keeps every exponential finite.
+    largest = jnp.sqrt(jnp.sqrt(jnp.sum(count * residuals**4)))
+    sigma = jnp.maximum(1.0 if is_exponential else spread / family.spread, largest / 300)
+    # This is the best intercept for a Weibull. Another family is matched to it at one quantile.
+    exponents = residuals * (1 / sigma)
+    intercept = sigma * jnp.log(jnp.sum(count * jnp.exp(jnp.minimum(exponents, 400.0))) / failures)
+    share = jnp.minimum(failures / units, 0.6)
+
+    def start(own: Params) -> Params:
+        gap: Any = 0.0
+        if not is_extreme_value:
+            reached = family.given(own).rough_quantile(share) * (sigma if family.has_sigma else 1.0)
+            gap = sigma * SMALLEST_EXTREME_VALUE.quantile(share) - reached
+        return {"intercept": intercept + gap, **slopes, "sigma": jnp.log(sigma), **own}
+
+    return [start(own) for own in family.guesses(spread)]
+
+
+def threshold_starts(lives: Lives, rows: Rows) -> list[Array]:
+    """One threshold well below the first failure, and one close to it. Each is log(first failure / the gap)."""
+    first, weight = lives.first_failure, rows.weight * rows.failed
+    assert first is not None
+    typical = jnp.exp(jnp.sum(weight * jnp.log(rows.latest)) / jnp.sum(weight))
+    gap = jnp.clip(typical / first - 1, 1e-6, 0.8)
+    return [-jnp.log(gap), -jnp.log(0.1 * gap)]
