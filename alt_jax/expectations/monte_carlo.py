@@ -26,6 +26,7 @@ _ROWS_AT_ONCE = 2**21
 _NUMBERS_AT_ONCE = 2**22
 # A covariance matrix needs far more draws than it has rows.
 _DRAWS_A_PARAMETER = 20
+_MOST_NOISE = 0.3
 
 
 def resamples(
@@ -143,8 +144,10 @@ def _adjustment(score: np.ndarray, hessian: np.ndarray, third: np.ndarray) -> Ad
 
     value = 0.5 * np.einsum("nb,nbr->nr", means, third) + np.einsum("nbs,nbrs->nr", slopes, hessian)
     errors = 0.5 * means[..., None] * residuals(third) + np.einsum("nbs,nbrs->nbr", slopes, residuals(hessian))
-    matches = has_mean_zero(score.mean(axis=1), draws)
-    return Adjustment(np.where(matches[:, None], value, np.nan), errors.swapaxes(1, 2) @ errors)
+    # A mean that does not exist is set by one or two draws, and so is about as large as its error.
+    converges = np.linalg.norm(errors, axis=(1, 2)) < _MOST_NOISE * (np.linalg.norm(value, axis=1) + 0.2)
+    usable = converges & has_mean_zero(score.mean(axis=1), draws)
+    return Adjustment(np.where(usable[:, None], value, np.nan), errors.swapaxes(1, 2) @ errors)
 
 
 def has_mean_zero(mean_score: np.ndarray, draws: int) -> np.ndarray:

@@ -21,11 +21,15 @@ from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.pairs.chain_statistics import NO_GAPS
 
 Units = dict[str, np.ndarray]
+_RAREST, _TAIL_SHARE = 1e-9, 0.05
 
 
-def _expected_loglik(model: BaseModel, kinds: list[Units], truth: Array, flat: Array) -> Array:
+def _expected_loglik(model: BaseModel, kinds: list[Units], truth: Array, flat: Array, rarest: Any = None) -> Array:
+    """With `rarest`, outcomes whose expected number is smaller are left out."""
     truth_by_name, params = frames.inside(model.layout, truth), frames.inside(model.layout, flat)
     parts = (rows.expected_rows(model, truth_by_name, units) | {NO_GAPS: 0.0} for units in kinds)
+    if rarest is not None:
+        parts = (part | {"count": jnp.where(part["count"] < rarest, 0.0, part["count"])} for part in parts)
     return jnp.asarray(sum(model.evaluate(params, part) for part in parts))
 
 
@@ -51,12 +55,12 @@ class _Covariances:
 class _Adjustment:
     model: BaseModel
 
-    def __call__(self, kinds: list[Units], own: Any) -> Array:
-        flat, frame = own
+    def __call__(self, shared: Any, own: Any) -> Array:
+        (kinds, rarest), (flat, frame) = shared, own
 
         def one(direction: Array) -> Array:
             def hessian_row(truth: Array, at: Array) -> Array:
-                score = jax.grad(lambda at: _expected_loglik(self.model, kinds, truth, at))
+                score = jax.grad(lambda at: _expected_loglik(self.model, kinds, truth, at, rarest))
                 return jax.jvp(score, (at,), (direction,))[1]
 
             return frames.along(frame, jax.jvp(hessian_row, (flat, flat), (direction, 0.5 * direction))[1])
@@ -102,8 +106,15 @@ class Quadrature:
         return self.covariances(streams, params, params, frame).with_score
 
     def adjustment(self, streams: Any, params: np.ndarray, frame: np.ndarray) -> Adjustment:
-        value = user_code.run(_Adjustment(self.model), self.kinds, (params, frame), len(params))
-        return Adjustment(value, np.zeros(frame.shape))
+        """NaN where it rests on outcomes that are all but impossible, as when a threshold's third cumulants diverge."""
+        if self.model.is_regular:
+            return Adjustment(self._adjustment(None, params, frame), np.zeros(frame.shape))
+        value, without_rarest = (self._adjustment(rarest, params, frame) for rarest in (-np.inf, _RAREST))
+        converges = np.linalg.norm(value - without_rarest, axis=1) < _TAIL_SHARE * np.linalg.norm(value, axis=1) + 1e-4
+        return Adjustment(np.where(converges[:, None], value, np.nan), np.zeros(frame.shape))
+
+    def _adjustment(self, rarest: float | None, params: np.ndarray, frame: np.ndarray) -> np.ndarray:
+        return user_code.run(_Adjustment(self.model), (self.kinds, rarest), (params, frame), len(params))
 
 
 def _few_sizes(size: int) -> int:
@@ -124,7 +135,7 @@ def _are_alike(model: LifeModel, units: Units, cell: np.ndarray, counted: np.nda
     """The rule for Type II needs units of one smooth distribution in each cell."""
     first = np.searchsorted(cell, cell)
     one = {name: column[0] for name, column in units.items()}
-    is_smooth = not len(jax.eval_shape(lambda unit: rows.change_times(model, unit), one))
+    is_smooth = not len(jax.eval_shape(model.change_times, one))
     return is_smooth and all(np.array_equal(column[counted], column[first[counted]]) for column in units.values())
 
 

@@ -16,7 +16,7 @@ from alt_jax.designs.design import Design
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.expectations.nodes import NODES, WEIGHTS
-from alt_jax.models import special
+from alt_jax.models import label_codes, special
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.pairs.chain import Chain
 from alt_jax.runtime.precision import in_float64
@@ -70,11 +70,6 @@ def expected_rows(model: Any, params: Params, units: Data) -> dict[str, Array]:
     return {name: rows.ravel() for name, rows in jax.vmap(rows_of)(dict(units)).items()}
 
 
-def change_times(model: Any, unit: Data) -> Any:
-    """The times at which a unit's density may jump, padded with infinity."""
-    return model.change_times(unit) if hasattr(model, "change_times") else np.zeros(0)
-
-
 def _log_survival(model: LifeModel, params: Params, time: Any, unit: Data) -> Array:
     """At any time from zero to infinity."""
     inside = (time > 0) & (time < jnp.inf)
@@ -109,7 +104,7 @@ def _times(model: LifeModel, params: Params, shares: Array, unit: Data) -> Array
 
 def _lives(model: LifeModel, params: Params, unit: Data) -> dict[str, Array]:
     """A panel of failures between each two changes of stress, and then the survivors."""
-    stop, changes = unit.get("stop_time", jnp.inf), change_times(model, unit)
+    stop, changes = unit.get("stop_time", jnp.inf), model.change_times(unit)
     edges = jnp.append(jnp.minimum(jnp.sort(changes), stop), stop) if len(changes) else jnp.full(1, stop)
     failed, running = _shares(model, params, edges, unit)
     widths = jnp.diff(failed, prepend=0.0)[:, None]
@@ -139,7 +134,7 @@ def _inspected_lives(model: LifeModel, params: Params, unit: Data) -> dict[str, 
 def _by_mode(model: Any, params: Params, rows: dict[str, Array]) -> dict[str, Array]:
     """Each row once for each mode, with a failure's count shared out in proportion to the modes' likelihoods."""
     failed = rows["failed"] > 0 if "failed" in rows else rows["upper"] < jnp.inf
-    copies = [rows | {"mode": jnp.where(failed, code, 0.0)} for code in model.mode_codes]
+    copies = [rows | {"mode": jnp.where(failed, code, label_codes.EMPTY)} for code in model.mode_codes]
     shares = jax.nn.softmax(jnp.stack([model.row_logliks(params, copy) for copy in copies]), axis=0)
     whole = {name: jnp.concatenate([copy[name] for copy in copies]) for name in copies[0]}
     return whole | {"count": (shares * rows["count"]).ravel()}

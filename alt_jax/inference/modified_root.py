@@ -35,8 +35,9 @@ _NEAR_ZERO = 0.1
 # The last secant step is taken unchecked, which leaves a far smaller error.
 _CLOSE_ROOT = 1e-3
 _MOST_ROUNDS = 15
-# A larger score across the constraint, in standard errors, means that a bound is holding a parameter.
-_STATIONARY = 1e-4
+# In standard errors, within the constraint. A larger score means that a bound is holding a parameter, and a longer
+# Newton step that one is running off.
+_STATIONARY = 1e-3
 _SETS_AT_ONCE = 2**14
 
 
@@ -88,11 +89,12 @@ class _ModifiedRoot:
             length = np.linalg.norm(psi.gradient, axis=1, keepdims=True)
             normal = psi.gradient / length
             slope = np.sum(here.gradient * normal, axis=1, keepdims=True)
-            is_stationary = np.linalg.norm(here.gradient - slope * normal, axis=1) < _STATIONARY
             lagrangian = frames.completed((slope / length)[..., None] * psi.hessian - here.hessian, frame)
             outer = normal[:, :, None] * normal[:, None, :]
             across = np.eye(frame.shape[-1]) - outer
-            nuisance = _log_determinant(across @ lagrangian @ across + outer)
+            curvature, pull = across @ lagrangian @ across + outer, here.gradient - slope * normal
+            nuisance = _log_determinant(curvature)
+            is_stationary = np.linalg.norm(np.hstack([pull, frames.solve(curvature, pull)]), axis=1) < _STATIONARY
             s = frames.completed(found.with_score, frame)
             q = self.at_estimate.with_loglik[sets] - found.with_loglik
             # q points from the tilde to the hat, against the sign of the root.
@@ -183,8 +185,8 @@ def warn_of_missing(status: Any, label: str, failed: np.ndarray) -> None:
         (on_bound, "the estimate is on a bound"),
         (
             failed & (status == Status.CONVERGED.code),
-            "another parameter reaches its bound before the end does, or the likelihood is not regular there, or "
-            "a sampler does not match its likelihood",
+            "before the end is reached another parameter meets its bound or runs off, or a threshold moves past a "
+            "possible failure, or else a sampler does not match its likelihood",
         ),
     ]
     for affected, cause in causes:
