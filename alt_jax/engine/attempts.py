@@ -6,7 +6,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from alt_jax.engine import probes, vectors
+from alt_jax.engine import probes, vectors, verdict
 from alt_jax.engine.layout import Params
 from alt_jax.engine.objective import Box
 from alt_jax.engine.problem import Estimate, Problem
@@ -50,8 +50,10 @@ class Attempt(NamedTuple):
     """The log-likelihood at `last`, whatever the status."""
     is_maximum: Any
     """An estimate that the probes confirm."""
-    runs_off: Any
-    """The climb was still rising when it left all bounds, or its time ran out."""
+    escaped: Any
+    """The climb was still rising steeply when it met a singularity or left all bounds."""
+    noise: Any
+    """The rounding error of `value` that comes of a nearly exact fit."""
     model_is_unbounded: Any
     own_starts: Any
     """How many the model has."""
@@ -73,7 +75,8 @@ def attempt(problem: Problem, start: Params, usable: Any, departure: Departure, 
         *problem.report(summit),
         summit.value,
         is_estimate(summit.status) & probes.is_quadratic(loglik, summit, problem.box),
-        summit.unbounded,
+        summit.escaped,
+        4 * jnp.sqrt(verdict.granularity(summit.x, summit.diagonal)),
         jnp.asarray(problem.likelihood.is_unbounded(problem.prepared)),
         jnp.int32(len(own_starts)),
         vectors.to_array(origin),

@@ -48,6 +48,7 @@ class Summit(NamedTuple):
     held: Vector
     unsettled: Vector
     unbounded: Array
+    escaped: Array | None
     stride: Vector
     """A move in each coordinate, into the box, that changes the function by about one."""
     diagonal: Vector
@@ -74,7 +75,7 @@ def climb(
 ) -> Summit:
     """Maximise `function` from each start and keep the highest. A decided `screen` skips the climb.
 
-    `limit` replaces `MOST_ITERATIONS`. If the function `is_unbounded`, a maximum beats any other end.
+    `limit` replaces `MOST_ITERATIONS`, and makes the verdict careful. If the function `is_unbounded`, a maximum beats any other end.
     """
     evaluate = evaluator(function, starts[0])
     if len(starts) == 1:
@@ -106,13 +107,18 @@ def _is_finite(point: Point) -> Array:
 def _climb_once(
     evaluate: Callable[[Vector], Point], start: Vector, box: Box, method: Method, screen: Any, limit: Any
 ) -> Summit:
+    careful = limit is not None
+
     def iterate(state: _State) -> _State:
         last = state.proposal
         trial = evaluate(last.x)
         gain = trial.value - state.point.value
         # Close to the top, a true gain is smaller than the rounding of a long sum, and Newton's step is trusted.
-        trusted = last.full_step & (last.gain < 10 * rounding(trial.value))
-        slack = jnp.where(trusted, rounding(trial.value), 1e-13 * jnp.abs(trial.value))
+        error = rounding(trial.value)
+        if careful:
+            error += jnp.minimum(4 * jnp.sqrt(verdict.granularity(last.x, linalg.diagonal(trial.information))), 0.2)
+        trusted = last.full_step & (last.gain < 10 * error)
+        slack = jnp.where(trusted, error, 1e-13 * jnp.abs(trial.value))
         accepted = _is_finite(trial) & (gain >= _SUFFICIENT_GAIN * last.gain - slack)
         if box.is_bounded:
             # n·log(p) is finite at p = 0 only through `just_inside`, and Newton's steps from there merely double p.
@@ -125,7 +131,7 @@ def _climb_once(
         if state.idle is not None:
             idle = jnp.where(accepted & (gain > 1e-13 * (1 + jnp.abs(trial.value))), 0, state.idle + 1)
             spent = (spent & (iterations >= limit)) | (idle >= _IDLE_ITERATIONS)
-        found, memory = verdict.judge(point, local, state.memory, box, accepted, full_step, spent)
+        found, memory = verdict.judge(point, local, state.memory, box, accepted, full_step, spent, careful)
         proposal = method.propose(point, local, box, last, gain, accepted)
         status = jnp.where(point.value > -jnp.inf, found.status, Status.INVALID_DATA.code)
         if limit is not None:
@@ -139,7 +145,7 @@ def _climb_once(
         nowhere._replace(x=start, value=jnp.asarray(-jnp.inf, float)),
         Proposal(box.clip(start), jnp.zeros(()), no, method.begin(start)),
         verdict.blank_memory(zeros),
-        verdict.Verdict(jnp.asarray(screen, jnp.int32), each(lambda zero: zero == 0, zeros), no),
+        verdict.Verdict(jnp.asarray(screen, jnp.int32), each(lambda zero: zero == 0, zeros), no, no if careful else None),
         jnp.int32(-1),
         None if limit is None else jnp.int32(0),
     )
@@ -153,7 +159,7 @@ def _blank_point(x: Vector) -> Point:
 
 
 def _conclude(state: _State, box: Box) -> Summit:
-    point, (status, unsettled, unbounded) = state.point, state.verdict
+    point, (status, unsettled, unbounded, escaped) = state.point, state.verdict
     # The last step is too small to need checking, and it doubles the digits.
     converged = status == Status.CONVERGED.code
     x = vectors.choose(converged, box.clip(each(jnp.add, point.x, state.memory.step)), point.x)
@@ -174,4 +180,4 @@ def _conclude(state: _State, box: Box) -> Summit:
         box.upper,
     )
     iterations = jnp.maximum(state.iterations, 0)
-    return Summit(x, point.value, status, iterations, factor, held, unsettled, unbounded, stride, diagonal)
+    return Summit(x, point.value, status, iterations, factor, held, unsettled, unbounded, escaped, stride, diagonal)

@@ -26,6 +26,8 @@ _LONG_STEPS_TO_RUN_OFF = 4
 _LEVEL_STEPS = 16
 # A standard error this small beside its coordinate is rounding: the likelihood is an unbounded spike.
 _RESOLUTION = 1e-13
+_CAREFUL_RESOLUTION = 2e-15
+_POLE_RESOLUTION = 1e-11
 
 
 class Memory(NamedTuple):
@@ -43,17 +45,25 @@ class Verdict(NamedTuple):
     unsettled: Vector
     """The pivots along which nothing can be estimated."""
     unbounded: Array
+    escaped: Array | None = None
+    """In a careful climb: it was still rising steeply when it met a singularity or left all bounds."""
 
 
 def blank_memory(zeros: Vector) -> Memory:
     return Memory(zeros, zeros, jnp.asarray(jnp.inf), jnp.int32(0), jnp.int32(0))
 
 
+def granularity(x: Vector, diagonal: Vector) -> Array:
+    """A unit in the last place of `x`, squared and in standard errors. It is large only if the model fits the data
+    to nearly all their digits. The log-likelihood is then wrong by about its root, and the decrement by itself."""
+    return vectors.total(each(lambda x, entry: jnp.maximum(entry, 0.0) * (2.0**-52 * x) ** 2, x, diagonal))
+
+
 def judge(
-    point: Point, local: Local, memory: Memory, box: Box, moved: Array, full_step: Array, spent: Array
+    point: Point, local: Local, memory: Memory, box: Box, moved: Array, full_step: Array, spent: Array, careful: bool
 ) -> tuple[Verdict, Memory]:
     """`moved` says whether `point` is new, `full_step` whether an unshortened Newton step reached it, and `spent`
-    whether this is the last iteration allowed."""
+    whether this is the last iteration allowed. A `careful` verdict costs more, and works closer to rounding."""
     decrement, factor = local.decrement, local.factor
     changing = each(lambda now, before: ~(jnp.abs(now - before) <= _STEADY_PIVOT * now), factor.pivots, memory.pivots)
     weak = vectors.masked(local.inert, True, factor.weak)
@@ -65,7 +75,8 @@ def judge(
     onwards = vectors.dot(step, memory.step)
     # Steps made of rounding turn back sooner or later. Steps that creep along a valley do not.
     fast = (decrement <= _CONVERGED) & (decrement <= 0.01 * memory.decrement)
-    at_floor = (decrement <= _ROUNDING_FLOOR) & (decrement >= 0.01 * memory.decrement) & (onwards <= 0)
+    grain = granularity(point.x, linalg.diagonal(local.information)) if careful else 0.0
+    at_floor = (decrement <= _ROUNDING_FLOOR + 4 * grain) & (decrement >= 0.01 * memory.decrement) & (onwards <= 0)
     converged = full_step & steady & (fast | at_floor)
 
     nearly_level, level = decrement < _NEARLY_LEVEL, decrement <= _ROUNDING_FLOOR
@@ -81,11 +92,16 @@ def judge(
     stagnant = (level_steps >= _LEVEL_STEPS) | (singular & (level_steps >= 2))
     running_off = crept & (stagnant | (level & long_step & ~local.curves_up) | spent)
 
-    def has_run_off(x: Array, horizon: Array, information: Array) -> Array:
+    def has_run_off(x: Array, horizon: Array, slope: Array, information: Array) -> Array:
         # Far down a wall the curvature is huge too, but only in proportion to the depth.
-        return (jnp.abs(x) > horizon) | (x * x * information > _RESOLUTION**-2 * vectors.larger(-point.value, 1.0))
+        sharpest = (_CAREFUL_RESOLUTION if careful else _RESOLUTION) ** -2 * vectors.larger(-point.value, 1.0)
+        beyond = (jnp.abs(x) > horizon) | (x * x * information > sharpest)
+        if not careful:
+            return beyond
+        # Towards the pole of −k·log(gap), the squared slope stays k times the curvature. At a cusp it falls behind.
+        return beyond | ((x * x * information < -(_POLE_RESOLUTION**-2)) & (slope * slope > -1e-4 * information))
 
-    beyond = each(has_run_off, point.x, box.horizon, linalg.diagonal(local.information))
+    beyond = each(has_run_off, point.x, box.horizon, local.gradient, linalg.diagonal(local.information))
     escaped = vectors.any_of(vectors.masked(local.held, False, beyond))
 
     status = jnp.where(spent, Status.ITERATION_LIMIT.code, jnp.int32(UNDECIDED))
@@ -93,4 +109,4 @@ def judge(
     status = jnp.where(converged, Status.CONVERGED.code, status)
     status = jnp.where((running_off & ~converged) | escaped, Status.NO_MAXIMUM.code, status)
     remembered = Memory(pivots, step, decrement, long_steps, level_steps)
-    return Verdict(status, unsettled, (escaped | spent) & ~level), remembered
+    return Verdict(status, unsettled, (escaped | spent) & ~level, escaped & ~nearly_level if careful else None), remembered

@@ -13,9 +13,10 @@ from alt_jax.engine.status import Status, is_estimate
 _SAME_PLACE = 0.01
 
 
-def tolerance(value: np.ndarray) -> np.ndarray:
-    """Log-likelihoods closer than this are equal. A climb towards a supremum stops about so far short."""
-    return 1e-8 + 1e-12 * np.abs(np.nan_to_num(value, posinf=0.0, neginf=0.0))
+def tolerance(found: Attempt, leeway: float = 1.0) -> np.ndarray:
+    """Log-likelihoods closer than this are equal. A climb towards a supremum stops about 1e-8 short of it."""
+    size = np.abs(np.nan_to_num(found.value, posinf=0.0, neginf=0.0))
+    return leeway * (1e-8 + 1e-12 * size) + np.where(found.is_maximum, found.noise, 0.0)
 
 
 class Candidates:
@@ -46,9 +47,7 @@ class Candidates:
 
     @property
     def is_unbounded(self) -> np.ndarray:
-        found = self.all
-        escaped = found.runs_off & (found.estimate.status == Status.NO_MAXIMUM.code)
-        return np.any(found.model_is_unbounded | escaped, axis=0)
+        return np.any(self.all.model_is_unbounded | self.all.escaped, axis=0)
 
     def best(self) -> Attempt:
         """The highest end, or the highest maximum of a likelihood that is unbounded.
@@ -62,9 +61,9 @@ class Candidates:
         value = np.where(only_maxima & ~found.is_maximum, -np.inf, value)
         top = value.max(axis=0)
         ranks = [found.is_maximum, _is_level(found.estimate), is_estimate(status), status == Status.NO_MAXIMUM.code]
-        rank = np.where(value >= top - tolerance(top), np.select(ranks, [5, 4, 3, 2], 1), 0)
+        rank = np.where(value >= top - tolerance(found), np.select(ranks, [5, 4, 3, 2], 1), 0)
         # Climbs into one singularity end at any height, and some of them stall on the way.
-        rank = np.where((status == Status.NO_MAXIMUM.code) & found.runs_off & ~only_maxima, np.maximum(rank, 2), rank)
+        rank = np.where(found.escaped & ~only_maxima, np.maximum(rank, 2), rank)
         return self._picked(found, rank.argmax(axis=0))
 
     def _picked(self, found: Any, rows: np.ndarray) -> Any:
@@ -76,11 +75,11 @@ class Candidates:
         estimate: Any = best.estimate
         params, cov, status = estimate.params, estimate.cov, estimate.status
         # Without a maximum, a parameter is determined only if every climb that got as high agrees on it.
-        equal = np.abs(found.value - best.value) <= 100 * tolerance(best.value)
+        equal = np.abs(found.value - best.value) <= tolerance(best, 100)
         differs = np.abs(found.last - best.last) > 10 * _SAME_PLACE * _errors(cov) + 1e-9 * np.abs(best.last)
         lost = _is_level(best.estimate)[:, None] & np.any(equal[..., None] & differs, axis=0)
         cov = np.where(lost[:, None] | lost[:, :, None], np.nan, cov)
-        is_local = is_estimate(status) & np.any(found.value > best.value + 100 * tolerance(best.value), axis=0)
+        is_local = is_estimate(status) & np.any(found.value > best.value + tolerance(best, 100), axis=0)
         return estimate._replace(params=np.where(lost, np.nan, params), cov=cov), best.last, is_local
 
     def maxima(self) -> Estimate:

@@ -230,5 +230,5 @@ class _Rescue:
             self._climb(sets, departures, self.trial_budget)
             now = self.candidates.best()
             sets = sets[
-                (now.value > best.value + 100 * tolerance(best.value))[sets] & ~self.candidates.is_unbounded[sets]
+                (now.value > best.value + tolerance(best, 100))[sets] & ~self.candidates.is_unbounded[sets]
             ]

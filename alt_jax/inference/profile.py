@@ -1,44 +1,22 @@
-"""Profile likelihoods: their height at given values, and where they fall by a given amount.
+"""Profile likelihoods: their height at given values, and where they fall by a given amount."""
 
-Both searches run over many data sets and ends at once, and each round is one compiled call.
-"""
-
-from enum import StrEnum
 from typing import NamedTuple
 
 import numpy as np
 
-from alt_jax.inference import scales, wald
+from alt_jax.errors import FitWarning, warn
+from alt_jax.inference import profile_checks, wald
 from alt_jax.inference.fitted import Fitted
+from alt_jax.inference.profile_search import END_TYPE as END_TYPE
+from alt_jax.inference.profile_search import MOST_ROUNDS, Branch, follow
+from alt_jax.inference.profile_search import End as End
 from alt_jax.inference.targets import Target
 from alt_jax.inference.tilted import STIFFNESS, tilt, width_of_profile
 
-_MOST_ROUNDS = 60
-_GROWTH = 3.0
-# The last Newton step on the root is taken unchecked, which leaves an error of about this squared.
-_CLOSE_ROOT = 3e-5
-_FLAT = 1e-4
-_GENTLE = 0.1
-# A standard error this large in a logarithm says nothing of where the crossing is.
-_WIDEST_IN_LOGS = 3.0
-_HIGHER_THAN_THE_FIT = 1e-5
-
-
-class End(StrEnum):
-    """How an end of an interval came about."""
-
-    FOUND = "found"
-    BOUND = "bound"
-    """The interval reaches the edge of the target's range."""
-    UNBOUNDED = "unbounded"
-    FAILED = "failed"
-    """There is no estimate, or the search did not converge. The end is NaN."""
-
-    def __repr__(self) -> str:
-        return repr(self.value)
-
-
-END_TYPE = f"U{max(map(len, End))}"
+# An end this much smaller than the estimate has lost digits to it.
+_NEARLY_ZERO = 1e-2
+# The square of a standard error underflows not far below this.
+_TINY = 1e-100
 
 
 class Crossings(NamedTuple):
@@ -51,84 +29,75 @@ class Crossings(NamedTuple):
 
 def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray) -> Crossings:
     """Where the likelihood root reaches `roots`: above the estimate for a positive one, below for a negative."""
-    value, error = wald.on_link_scale(fitted, target)
-    width, start = (field[sets] for field in width_of_profile(fitted, target, value, error))
-    width = width if target.link is scales.NATURAL else np.minimum(width, _WIDEST_IN_LOGS)
-    estimate, top, side, goal = (value[sets], np.asarray(fitted.estimate.loglik)[sets], np.sign(roots), np.abs(roots))
-    usable = fitted.ok[sets] & np.isfinite(estimate) & np.isfinite(width * goal)
-    known = usable & ((width == 0) | (goal == 0))
-    result = Crossings(
-        np.where(known, estimate, np.nan), np.where(known, End.FOUND, End.FAILED).astype(END_TYPE), start
-    )
+    ends = _checked_ends(fitted, target, sets, roots)
+    if target.is_users_function:
+        _search_again_in_logs(fitted, target, sets, roots, ends)
+        _warn_of_poles(fitted, target, sets, roots, ends)
+    if ends.is_higher.any():
+        _report_higher(fitted, target, sets, ends)
+    ends.status[(ends.status == End.BOUND) & np.isinf(target.link.back(ends.value))] = End.UNBOUNDED
+    return Crossings(ends.value, ends.status, ends.params)
 
-    # Distances are from the estimate, outwards. The crossing lies between `inside` and `outside`.
-    aim, inside, outside = goal * width, np.zeros(len(sets)), np.full(len(sets), np.inf)
-    flat_rounds, gentle_drop = np.zeros(len(sets), int), np.full(len(sets), np.nan)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        expected_steepness = goal / width
-    going = np.flatnonzero(usable & ~known)
-    for _ in range(_MOST_ROUNDS):
-        if not going.size:
-            break
-        sign, wanted, scale, aimed = side[going], goal[going], width[going], aim[going]
-        centre = estimate[going] + sign * (aimed + expected_steepness[going] * scale**2 / STIFFNESS)
-        point = tilt(fitted, target, sets[going], result.params[going], centre, STIFFNESS / scale**2)
-        distance, steepness = sign * (point.value - estimate[going]), -sign * point.slope
-        with np.errstate(divide="ignore", invalid="ignore"):
-            drop = top[going] - point.loglik
-            root = np.sqrt(2 * np.maximum(drop, 0.0))
-            local = root / steepness
-            newton = distance + (wanted - root) * local
-            solved = np.isfinite(drop * distance)
-            within, room = solved & (root < wanted), wanted**2 / 2 - drop
-            # On a bound the target stays put while the aim moves on. On a plateau it moves freely.
-            stuck = within & (distance - inside[going] <= 1e-7 * aimed)
-            # Beside the top the profile is nearly flat too, but there it falls at least as fast as it has fallen.
-            pull = np.abs(steepness) * distance
-            levelling = within & (pull < 0.5 * drop)
-            level = levelling & (pull < _FLAT * room) & (distance > 0.5 * aimed)
-            # The log of a difference, such as a linear mean, meets rounding on its plateau, and the slope is lost
-            # first. So gentle ground is crossed in short steps, and two equal heights on it show a plateau too.
-            gentle = levelling & ~stuck & (pull < _GENTLE * room) & np.isinf(outside[going])
-            plateau = gentle & (distance > 1.25 * inside[going]) & (np.abs(drop - gentle_drop[going]) < _FLAT * room)
-        gentle_drop[going] = np.where(gentle, drop, np.where(solved, np.nan, gentle_drop[going]))
-        stuck &= np.isinf(outside[going])
-        missed = np.isfinite(outside[going]) & ((distance <= inside[going]) | (distance >= outside[going]))
-        flat_rounds[going] = np.where(stuck | level, flat_rounds[going] + 1, np.where(solved, 0, flat_rounds[going]))
-        inside[going] = np.where(within, np.maximum(distance, inside[going]), inside[going])
-        outside[going] = np.where(solved & ~within, np.minimum(distance, outside[going]), outside[going])
-        close = solved & (np.abs(root - wanted) < _CLOSE_ROOT) & (steepness > 0)
-        keep = within | close | (solved & (root < wanted + 0.5))
-        result.params[going[keep]] = point.params[keep]
 
-        low, high = inside[going], outside[going]
-        pinched = np.isfinite(high) & (high - low < 1e-9 * high)
-        at_edge = plateau | (flat_rounds[going] >= np.where(stuck, 4, 2))
-        higher = drop < -_HIGHER_THAN_THE_FIT
-        for ended, place, status in [
-            (pinched, estimate[going] + sign * high, End.FOUND),
-            (close, estimate[going] + sign * newton, End.FOUND),
-            (at_edge, np.where(stuck, point.value, sign * np.inf), End.BOUND),
-            (higher, np.full(going.size, np.nan), End.FAILED),
-        ]:
-            result.value[going[ended]], result.status[going[ended]] = place[ended], status
+def _checked_ends(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray) -> Branch:
+    ends = follow(fitted, target, sets, roots)
+    if profile_checks.has_branches(fitted, target):
+        profile_checks.move_to_outermost(fitted, target, sets, roots, ends)
+    return ends
 
-        limit = np.where(np.isfinite(high), high, np.where(gentle, 1.5, _GROWTH) * np.maximum(aimed, distance))
-        fallback = np.where(np.isfinite(high), 0.5 * (low + high), limit)
-        proposed = np.where((newton > low) & (newton < limit) & ~stuck, newton, fallback)
-        aim[going] = np.where(solved, proposed, 0.5 * (low + np.minimum(aimed, high)))
-        # Soft enough to move, yet stiff enough to land inside the bracket where the profile is not concave.
-        widest = np.minimum(aim[going], 5 * (high - low) + 0.1 * scale)
-        widest = np.where(np.isfinite(high) | ~solved, widest, aim[going]) / np.minimum(wanted, 1.0)
-        width[going] = np.where(stuck, scale, np.where(local > 0, np.minimum(local, widest), widest))
-        stiffer = missed & (scale > 1e-3 * (high - low))
-        width[going] = np.where(stiffer, np.minimum(width[going], scale / _GROWTH), width[going])
-        expected_steepness[going] = wanted / np.where(local > 0, local, np.inf)
-        going = going[~(pinched | close | at_edge | higher)]
 
-    endless = (result.status == End.BOUND) & np.isinf(target.link.back(result.value))
-    result.status[endless] = End.UNBOUNDED
-    return result
+def _search_again_in_logs(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray, ends: Branch) -> None:
+    """An end may be many orders of magnitude from the estimate, as that of a tiny probability is."""
+    estimate = wald.on_link_scale(fitted, target)[0][sets]
+    with np.errstate(all="ignore"):
+        ratio = ends.value / estimate
+    is_tiny = np.abs(estimate) < _TINY
+    doubtful = np.isnan(ratio) | (np.abs(ratio) < _NEARLY_ZERO) & (ratio != 0) | (ratio == np.inf) | is_tiny
+    doubtful |= (ratio == 0) & (np.sum(ends.params == 0, axis=1) == 0)
+    for sign in (1.0, -1.0):
+        jobs = np.flatnonzero(doubtful & (sign * estimate > 0) & ~ends.is_higher)
+        if not jobs.size:
+            continue
+        other = _checked_ends(fitted, target.in_logs(sign), sets[jobs], sign * roots[jobs])
+        # Where the logarithm falls without limit, the target may go on through zero.
+        reaches_zero = np.isneginf(other.value) & ~((ends.status[jobs] == End.BOUND) & (ratio[jobs] >= 0))
+        replaces = is_tiny[jobs] | other.is_higher | ((other.status != End.FAILED) & ~reaches_zero)
+        with np.errstate(over="ignore"):
+            ends.put(jobs[replaces], other._replace(value=sign * np.exp(other.value) + 0.0).take(replaces))
+
+
+def _warn_of_poles(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray, ends: Branch) -> None:
+    jobs = np.flatnonzero(np.isinf(ends.value))
+    if jobs.size:
+        jobs = jobs[profile_checks.passes_a_pole(fitted, target, sets[jobs], roots[jobs], ends.params[jobs])]
+    if jobs.size:
+        where = "" if fitted.batch.size == 1 else f" in {len(set(sets[jobs])):,} of {fitted.batch.size:,} data sets"
+        warn(
+            f"the confidence set for {target.label} is in two pieces{where}: the function passes through infinity "
+            "and comes back from the other side. The interval is the piece that holds the estimate, and alone it "
+            "covers too seldom. Ask for the interval of the reciprocal, which is in one piece",
+            FitWarning,
+        )
+
+
+def _report_higher(fitted: Fitted, target: Target, sets: np.ndarray, ends: Branch) -> None:
+    """Every end is measured from the top, so none stands if there is a higher one. A singularity is no top."""
+    jobs = np.flatnonzero(ends.is_higher)
+    top = tilt(fitted, target, sets[jobs], ends.params[jobs], *np.zeros((2, len(jobs))))
+    is_top = np.isfinite(top.loglik)
+    if top.surroundings is not None:
+        is_top = np.isfinite(top.surroundings.reached) & (is_top | ~top.surroundings.is_unbounded)
+    fails = np.isin(sets, sets[jobs[is_top]])
+    ends.value[fails], ends.status[fails] = np.nan, End.FAILED
+    if fitted.batch.size > 1:
+        return
+    message = "the likelihood rises without limit on that side, so the fit is a local maximum and that end does not exist"
+    if is_top.any():
+        best = np.argmax(np.where(is_top, np.nan_to_num(top.loglik, nan=-1e300), -np.inf))
+        point = {name: value.tolist() for name, value in target.layout.unflatten(top.params[best]).items()}
+        height = top.loglik[best] if top.surroundings is None else top.surroundings.reached[best]
+        message = f"{height:.6f} against {fitted.estimate.loglik[0]:.6f}. Fit again with starts=, or with start={point}"
+    warn(f"the profile of {target.label} met a higher likelihood than the fit's: {message}", FitWarning)
 
 
 class Heights(NamedTuple):
@@ -142,16 +111,37 @@ def heights(fitted: Fitted, target: Target, sets: np.ndarray, values: np.ndarray
 
     A point within `tolerance` standard errors is carried the rest of the way by a Taylor step of second order.
     """
+    result, centre, stiffness = _heights_on_branch(fitted, target, sets, values, tolerance)
+    jobs = np.flatnonzero(np.isfinite(result.loglik) & profile_checks.has_branches(fitted, target))
+    if jobs.size:
+        found = profile_checks.rivals(fitted, target, sets[jobs], result.params[jobs], centre[jobs], stiffness[jobs])
+        jobs, start = jobs[found.is_better], found.params[found.is_better]
+    if jobs.size:
+        other = _heights_on_branch(fitted, target, sets[jobs], values[jobs], tolerance, start)[0]
+        wins = other.loglik > result.loglik[jobs]
+        result.loglik[jobs[wins]], result.params[jobs[wins]] = other.loglik[wins], other.params[wins]
+    return result
+
+
+def _heights_on_branch(
+    fitted: Fitted,
+    target: Target,
+    sets: np.ndarray,
+    values: np.ndarray,
+    tolerance: float,
+    through: np.ndarray | None = None,
+) -> tuple[Heights, np.ndarray, np.ndarray]:
+    """The heights, and the centre and the stiffness of the last penalty."""
     value, error = wald.on_link_scale(fitted, target)
     width, start = (field[sets] for field in width_of_profile(fitted, target, value, error))
-    result = Heights(np.full(len(sets), np.nan), start)
+    result = Heights(np.full(len(sets), np.nan), start if through is None else through)
     going = np.flatnonzero(fitted.ok[sets] & (width > 0) & np.isfinite(values - value[sets]))
     with np.errstate(divide="ignore", invalid="ignore"):
         stiffness = STIFFNESS / width**2
         # Where a quadratic profile would need the centre, but no further out than a root of about 3.
         centre = values + np.clip(values - value[sets], -3 * width, 3 * width) / STIFFNESS
     last_miss, reached = np.full(len(sets), np.inf), value[sets]
-    for _ in range(_MOST_ROUNDS // 2):
+    for _ in range(MOST_ROUNDS // 2):
         if not going.size:
             break
         point = tilt(fitted, target, sets[going], result.params[going], centre[going], stiffness[going])
@@ -169,4 +159,4 @@ def heights(fitted: Fitted, target: Target, sets: np.ndarray, values: np.ndarray
         last_miss[going] = np.where(solved, np.abs(miss), np.inf)
         going = going[~close]
     result.params[np.isnan(result.loglik)] = np.nan
-    return result
+    return result, centre, stiffness

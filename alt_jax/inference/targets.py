@@ -39,6 +39,15 @@ class Target:
             gradient[:, self.index] = 1 / value if self.link is scales.LOG else 1.0
             return (np.log(value) if self.link is scales.LOG else value), gradient
 
+    @property
+    def is_users_function(self) -> bool:
+        """Such a target comes with no link, and may have poles or span hundreds of orders of magnitude."""
+        return isinstance(self.function, _UserFunction)
+
+    def in_logs(self, sign: float) -> "Target":
+        """The logarithm of `sign` times a target that has no link."""
+        return Target(self.label, self.layout, _Logarithm(self.function), (self.arguments, sign), scales.LOG)
+
     def values(self, params: np.ndarray) -> np.ndarray:
         return self.link.back(self.linked(params)[0]) if self.index is None else params[:, self.index]
 
@@ -80,6 +89,17 @@ class _UserFunction:
         if value.shape:
             raise ValueError(f"a function of the parameters must return a scalar, not shape {value.shape}")
         return value
+
+
+@dataclass(frozen=True)
+class _Logarithm:
+    function: Callable[[Params, Any], Array]
+
+    def __call__(self, params: Params, arguments: Any) -> Array:
+        value = arguments[1] * self.function(params, arguments[0])
+        # Scaled to 1 first, since the second derivative of log would square a value such as 1e-200.
+        size = jax.lax.stop_gradient(value)
+        return jnp.log(value * (1 / size)) + jnp.log(size)
 
 
 def of_parameter(model: BaseModel, label: str) -> Target:

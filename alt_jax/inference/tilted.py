@@ -15,9 +15,12 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from alt_jax.engine import linalg, vectors
+from alt_jax.engine import linalg, probes, vectors
+from alt_jax.engine.attempts import Departure
+from alt_jax.engine.driver import Summit
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
+from alt_jax.engine.objective import Box
 from alt_jax.engine.problem import Problem
 from alt_jax.engine.status import UNDECIDED, Status
 from alt_jax.engine.vectors import Vector
@@ -27,6 +30,7 @@ from alt_jax.models.base import BaseModel
 
 STIFFNESS = 25.0
 """In units of the profile's own curvature. Stiffer lands closer to the aim, but narrows the solver's valley."""
+_CAREFUL_LIMIT = 400
 
 
 class ProfilePoints(NamedTuple):
@@ -40,6 +44,18 @@ class ProfilePoints(NamedTuple):
     """The rate at which `value` follows `centre`."""
     nudged: Any
     """Parameters a short way off, and away from any bound."""
+    surroundings: Any
+
+
+class Surroundings(NamedTuple):
+    """What the checks of a model that is not regular need to know of a point."""
+
+    reached: Any
+    """The log-likelihood, even where the solver stalled. The profile is at least so high."""
+    is_unbounded: Any
+    own_starts: Any
+    x: Any
+    axes: Any
 
 
 @dataclass(frozen=True)
@@ -60,36 +76,61 @@ class _Tilted:
 
         # A model that needs several starts may have several branches to its profile.
         others = problem.starts()
-        starts = problem.starts(layout.unflatten(start)) + (others if len(others) > 1 else [])
-        starts += [] if fixed else map(layout.to_vector, self.model.outlying_starts(problem.prepared))
-        summit = problem.climb(objective, starts, "newton", UNDECIDED)
+        outlying = [] if fixed else list(map(layout.to_vector, self.model.outlying_starts(problem.prepared)))
+        if self.model.is_regular:
+            starts = problem.starts(layout.unflatten(start)) + (others if len(others) > 1 else []) + outlying
+            summit = problem.climb(objective, starts, "newton", UNDECIDED)
+        else:
+            starts = [start.start(problem, objective, others + outlying)]
+            summit = problem.climb(objective, starts, "newton", UNDECIDED, _CAREFUL_LIMIT)
         value, gradient = jax.value_and_grad(target)(summit.x)
         free = vectors.masked(summit.held, 0.0, gradient)
-        # Unequal shares, so that the effects of two coordinates do not cancel.
-        shares = vectors.from_array(1 / np.sqrt(np.arange(layout.size) + np.pi))
-        limits = problem.box.reaches(summit.x)
-
-        def moved(x: Any, share: Any, stride: Any, limit: Any, logged: Any) -> Any:
-            return x + share * jnp.where(logged, jnp.clip(stride, -limit, limit), stride)
-
-        nudged = vectors.each(moved, summit.x, shares, summit.stride, limits, problem.box.logged)
+        loglik, surroundings = problem.loglik(summit.x), None
         failed = (summit.status == Status.ITERATION_LIMIT.code) | (summit.status == Status.INVALID_DATA.code)
+        if summit.escaped is not None:
+            failed |= summit.unbounded
+            surroundings = Surroundings(
+                jnp.where(summit.escaped | (summit.status == Status.INVALID_DATA.code), jnp.nan, loglik),
+                summit.escaped | self.model.is_unbounded(problem.prepared),
+                jnp.int32(len(others + outlying)),
+                vectors.to_array(summit.x),
+                probes.axes(summit, problem.box)[0],
+            )
         return ProfilePoints(
             layout.flatten(problem.params(summit.x)),
             value,
-            jnp.where(failed, jnp.nan, problem.loglik(summit.x)),
+            jnp.where(failed, jnp.nan, loglik),
             stiffness * (value - centre),
             stiffness * vectors.dot(free, linalg.solve(summit.factor, free)),
-            layout.flatten(problem.params(problem.box.clip(nudged))),
+            layout.flatten(problem.params(_nudged(summit, problem.box))),
+            surroundings,
         )
 
 
+def _nudged(summit: Summit, box: Box) -> Vector:
+    # Unequal shares, so that the effects of two coordinates do not cancel.
+    shares = vectors.from_array(1 / np.sqrt(np.arange(len(np.hstack(box.lower))) + np.pi))
+
+    def moved(x: Any, share: Any, stride: Any, limit: Any, logged: Any) -> Any:
+        return x + share * jnp.where(logged, jnp.clip(stride, -limit, limit), stride)
+
+    return box.clip(vectors.each(moved, summit.x, shares, summit.stride, box.reaches(summit.x), box.logged))
+
+
 def tilt(
-    fitted: Fitted, target: Target, sets: np.ndarray, start: np.ndarray, centre: np.ndarray, stiffness: np.ndarray
+    fitted: Fitted,
+    target: Target,
+    sets: np.ndarray,
+    start: np.ndarray | Departure,
+    centre: np.ndarray,
+    stiffness: np.ndarray,
 ) -> ProfilePoints:
-    """One point for each entry of `sets`, which index the data sets and may repeat."""
+    """One point for each entry of `sets`, which index the data sets and may repeat. Only a model that is not
+    regular takes a `Departure`."""
     whole = len(sets) == fitted.batch.size and np.array_equal(sets, np.arange(len(sets)))
     batch = fitted.arranged if whole else fitted.arranged.take(sets)
+    if not fitted.model.is_regular and not isinstance(start, Departure):
+        start = Departure.at(start)
     common = target.arguments, fitted.estimator.held
     return batch.run(_Tilted(fitted.model, target.function), common, (start, centre, stiffness))
 

@@ -1,0 +1,171 @@
+"""Following one branch of a profile likelihood outwards, until it has fallen by a given amount.
+
+The search runs over many data sets and ends at once, and each round is one compiled call.
+"""
+
+from enum import StrEnum
+from typing import NamedTuple
+
+import numpy as np
+
+from alt_jax.inference import scales, wald
+from alt_jax.inference.fitted import Fitted
+from alt_jax.inference.targets import Target
+from alt_jax.inference.tilted import STIFFNESS, tilt, width_of_profile
+
+MOST_ROUNDS = 60
+HIGHER_THAN_THE_FIT = 1e-5
+_GROWTH = 3.0
+# The last Newton step on the root is taken unchecked, which leaves an error of about this squared.
+_CLOSE_ROOT = 3e-5
+_FLAT = 1e-4
+_GENTLE = 0.1
+# A standard error this large in a logarithm says nothing of where the crossing is.
+_WIDEST_IN_LOGS = 3.0
+# Level ground may be a shoulder, until it has lasted while the distance grew by this factor.
+_FAR = 1e3
+
+
+class End(StrEnum):
+    """How an end of an interval came about."""
+
+    FOUND = "found"
+    BOUND = "bound"
+    """The interval reaches the edge of the target's range."""
+    UNBOUNDED = "unbounded"
+    FAILED = "failed"
+    """There is no estimate, or the search did not converge. The end is NaN."""
+
+    def __repr__(self) -> str:
+        return repr(self.value)
+
+
+END_TYPE = f"U{max(map(len, End))}"
+
+
+class Branch(NamedTuple):
+    """Where each search ended."""
+
+    value: np.ndarray
+    """On the link scale."""
+    status: np.ndarray
+    params: np.ndarray
+    is_higher: np.ndarray
+    """It met `params`, where the likelihood is higher than the fit's."""
+    centre: np.ndarray
+    stiffness: np.ndarray
+    """With `centre`, the last penalty."""
+
+    def take(self, jobs: np.ndarray) -> "Branch":
+        return Branch(*(field[jobs] for field in self))
+
+    def put(self, jobs: np.ndarray, other: "Branch") -> None:
+        for field, part in zip(self, other, strict=True):
+            field[jobs] = part
+
+
+def follow(
+    fitted: Fitted,
+    target: Target,
+    sets: np.ndarray,
+    roots: np.ndarray,
+    through: tuple[np.ndarray, np.ndarray] | None = None,
+) -> Branch:
+    """Where the likelihood root reaches `roots`, on the branch of the estimate, or on the one that goes `through`
+    some parameters and their value of the target."""
+    value, error = wald.on_link_scale(fitted, target)
+    width, start = (field[sets] for field in width_of_profile(fitted, target, value, error))
+    in_logs = target.link is not scales.NATURAL
+    width = np.minimum(width, _WIDEST_IN_LOGS) if in_logs else width
+    estimate, top, side, goal = (value[sets], np.asarray(fitted.estimate.loglik)[sets], np.sign(roots), np.abs(roots))
+    usable = fitted.ok[sets] & np.isfinite(estimate) & np.isfinite(width * goal)
+    known = usable & ((width == 0) | (goal == 0))
+    # Distances are from the estimate, outwards. The crossing lies between `inside` and `outside`.
+    aim, inside, outside = goal * width, np.zeros(len(sets)), np.full(len(sets), np.inf)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        if through is not None:
+            start, aim = through[0].copy(), np.fmax(side * (through[1] - estimate), 0.01 * aim)
+            width = 0.3 * aim / np.maximum(goal, 1.0)
+        expected_steepness = goal / width if through is None else np.zeros(len(sets))
+    status = np.where(known, End.FOUND, End.FAILED).astype(END_TYPE)
+    result = Branch(np.where(known, estimate, np.nan), status, start, np.zeros(len(sets), bool), *np.zeros((2, len(sets))))
+
+    wary = target.is_users_function or not fitted.model.is_regular
+    flat_rounds, (gentle_drop, gentle_from) = np.zeros(len(sets), int), np.full((2, len(sets)), np.nan)
+    going = np.flatnonzero(usable & ~known)
+    for _ in range(MOST_ROUNDS):
+        if not going.size:
+            break
+        sign, wanted, scale, aimed = side[going], goal[going], width[going], aim[going]
+        with np.errstate(all="ignore"):
+            centre = estimate[going] + sign * (aimed + expected_steepness[going] * scale**2 / STIFFNESS)
+            result.centre[going], result.stiffness[going] = centre, STIFFNESS / scale**2
+        point = tilt(fitted, target, sets[going], result.params[going], centre, result.stiffness[going])
+        with np.errstate(all="ignore"):
+            distance, steepness = sign * (point.value - estimate[going]), -sign * point.slope
+            drop = top[going] - point.loglik
+            settled = np.isfinite(drop * distance)
+            if point.surroundings is not None:
+                # Where the solver stalled above the cut, the profile is above it too.
+                above = top[going] - point.surroundings.reached
+                drop = np.where(~settled & (above < wanted**2 / 2) & (distance > inside[going]), above, drop)
+            solved = np.isfinite(drop * distance)
+            root = np.sqrt(2 * np.maximum(drop, 0.0))
+            local = root / steepness
+            newton = distance + (wanted - root) * local
+            within, room = solved & (root < wanted), wanted**2 / 2 - drop
+            is_open = np.isinf(outside[going])
+            # On a bound the target stays put while the aim moves on. On a plateau it moves freely.
+            stuck = within & settled & (distance - inside[going] <= 1e-7 * aimed)
+            # Beside the top the profile is nearly flat too, but there it falls at least as fast as it has fallen.
+            pull = np.abs(steepness) * distance
+            levelling = within & (pull < 0.5 * drop)
+            level = levelling & (pull < _FLAT * room) & (distance > 0.5 * aimed)
+            # The log of a difference, such as a linear mean, meets rounding on its plateau, and the slope is lost
+            # first. So gentle ground is crossed in short steps, and two equal heights on it show a plateau too.
+            gentle = levelling & ~stuck & (pull < _GENTLE * room) & is_open
+            plateau = gentle & (distance > 1.25 * inside[going]) & (np.abs(drop - gentle_drop[going]) < _FLAT * room)
+            growth = np.where(gentle, 1.5, _GROWTH)
+            if wary:
+                since = np.where(gentle, np.fmin(gentle_from[going], distance), np.nan)
+                gentle_from[going] = np.where(solved, since, gentle_from[going])
+                far = distance >= (since + np.log(_FAR) if in_logs else since * _FAR)
+                no_lower = (distance > 1.25 * inside[going]) & (drop - gentle_drop[going] < 10 * _FLAT * room)
+                plateau, level = far & (level | no_lower), np.zeros(going.size, bool)
+                growth = growth if in_logs else np.where(gentle, 2 * _GROWTH, _GROWTH)
+        gentle_drop[going] = np.where(gentle, drop, np.where(solved, np.nan, gentle_drop[going]))
+        stuck &= is_open
+        missed = ~is_open & ((distance <= inside[going]) | (distance >= outside[going]))
+        flat_rounds[going] = np.where(stuck | level, flat_rounds[going] + 1, np.where(solved, 0, flat_rounds[going]))
+        inside[going] = np.where(within, np.maximum(distance, inside[going]), inside[going])
+        outside[going] = np.where(solved & ~within, np.minimum(distance, outside[going]), outside[going])
+        close = settled & (np.abs(root - wanted) < _CLOSE_ROOT) & (steepness > 0)
+        keep = within | close | (solved & (root < wanted + 0.5))
+        result.params[going[keep]] = point.params[keep]
+
+        low, high = inside[going], outside[going]
+        pinched = np.isfinite(high) & (high - low < 1e-9 * high)
+        at_edge = plateau | (flat_rounds[going] >= np.where(stuck, 4, 2))
+        result.is_higher[going] = higher = drop < -HIGHER_THAN_THE_FIT
+        for ended, place, how in [
+            (pinched, estimate[going] + sign * high, End.FOUND),
+            (close, estimate[going] + sign * newton, End.FOUND),
+            (at_edge, np.where(stuck, point.value, sign * np.inf), End.BOUND),
+            (higher, np.full(going.size, np.nan), End.FAILED),
+        ]:
+            result.value[going[ended]], result.status[going[ended]] = place[ended], how
+
+        with np.errstate(all="ignore"):
+            limit = np.where(np.isfinite(high), high, growth * np.maximum(aimed, distance))
+            fallback = np.where(np.isfinite(high), 0.5 * (low + high), limit)
+            proposed = np.where((newton > low) & (newton < limit) & ~stuck, newton, fallback)
+            aim[going] = np.where(solved, proposed, 0.5 * (low + np.minimum(aimed, high)))
+            # Soft enough to move, yet stiff enough to land inside the bracket where the profile is not concave.
+            widest = np.minimum(aim[going], 5 * (high - low) + 0.1 * scale)
+            widest = np.where(np.isfinite(high) | ~solved, widest, aim[going]) / np.minimum(wanted, 1.0)
+            width[going] = np.where(stuck, scale, np.where(local > 0, np.minimum(local, widest), widest))
+            stiffer = missed & (scale > 1e-3 * (high - low))
+            width[going] = np.where(stiffer, np.minimum(width[going], scale / _GROWTH), width[going])
+            expected_steepness[going] = wanted / np.where(local > 0, local, np.inf)
+        going = going[~(pinched | close | at_edge | higher)]
+    return result
