@@ -145,7 +145,9 @@ def _climb_once(
         nowhere._replace(x=start, value=jnp.asarray(-jnp.inf, float)),
         Proposal(box.clip(start), jnp.zeros(()), no, method.begin(start)),
         verdict.blank_memory(zeros),
-        verdict.Verdict(jnp.asarray(screen, jnp.int32), each(lambda zero: zero == 0, zeros), no, no if careful else None),
+        verdict.Verdict(
+            jnp.asarray(screen, jnp.int32), each(lambda zero: zero == 0, zeros), no, no if careful else None
+        ),
         jnp.int32(-1),
         None if limit is None else jnp.int32(0),
     )

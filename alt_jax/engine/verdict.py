@@ -109,4 +109,6 @@ def judge(
     status = jnp.where(converged, Status.CONVERGED.code, status)
     status = jnp.where((running_off & ~converged) | escaped, Status.NO_MAXIMUM.code, status)
     remembered = Memory(pivots, step, decrement, long_steps, level_steps)
-    return Verdict(status, unsettled, (escaped | spent) & ~level, escaped & ~nearly_level if careful else None), remembered
+    return Verdict(
+        status, unsettled, (escaped | spent) & ~level, escaped & ~nearly_level if careful else None
+    ), remembered

@@ -9,7 +9,7 @@ import numpy as np
 from alt_jax.engine import attempts, probes, spread
 from alt_jax.engine.attempts import Attempt, Departure
 from alt_jax.engine.driver import MOST_ITERATIONS
-from alt_jax.engine.layout import Params
+from alt_jax.engine.layout import Layout, Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.problem import Estimate, Problem
 from alt_jax.engine.status import Status, is_estimate
@@ -23,6 +23,10 @@ _SPREAD_STARTS = 16
 _WEAKEST_AXES = 2
 _FALLS = (0.02, 2.0)
 _MOST_MOVES = 5
+# In standard errors.
+_NEAR_A_BOUND = 5.0
+_NEAREST_BOUNDS = 2
+_INWARDS = (0.3, 1.0, 3.0, 10.0, 100.0)
 # A climb this long has wandered, and may have left the hill that it started on.
 _LONG_CLIMB = 40
 # Bounds the numbers held at once: data copied for each attempt, and the attempts' matrices.
@@ -85,7 +89,8 @@ class Search:
         limit = None if self.max_iterations is None else np.int64(self._first_limit)
         settings = self.first_start, self.fixed, limit
         estimate, confirmed = batch.run(_FirstClimb(self.model, self.method), settings, self.own_start)
-        doubtful = self._in_doubt(estimate, confirmed)
+        lost = self._is_lost(estimate, confirmed)
+        doubtful = lost | self._needs_other_starts(estimate)
         sets = np.flatnonzero(doubtful | ~is_estimate(estimate.status))
         trail = Trail(sets, estimate.params[sets], np.zeros(len(sets), bool))
         if not sets.size:
@@ -93,13 +98,15 @@ class Search:
         estimate = Estimate(*(np.require(field, requirements="W") for field in estimate))
         self._blank_unknown(estimate, sets[~is_estimate(estimate.status[sets])])
         places, maxima = np.flatnonzero(doubtful[sets]), []
+        if not places.size:
+            return estimate, trail
         attempts_each = 2 * _SPREAD_STARTS + (self.starts if isinstance(self.starts, int) else len(self.starts or ()))
-        numbers = 4 * self.model.layout.size**2 + sum(column[0].size for column in batch.each.values())
+        numbers = 4 * self.model.layout.size**2 + sum(column.size for column in batch.take(sets[:1]).each.values())
         step = max(_NUMBERS_AT_ONCE // (attempts_each * numbers), 1)
-        for part in np.split(places, range(step, len(places), step)) if places.size else ():
+        for part in np.split(places, range(step, len(places), step)):
             own_start = {name: values[sets[part]] for name, values in self.own_start.items()}
             rescue = _Rescue(replace(self, own_start=own_start), batch.take(sets[part]))
-            rescue.run(trail.last[part], estimate.iterations[sets[part]])
+            rescue.run(trail.last[part], estimate.iterations[sets[part]], lost[sets[part]])
             found, trail.last[part], trail.is_local[part] = rescue.candidates.verdict()
             for whole, field in zip(estimate, found, strict=True):
                 whole[sets[part]] = field
@@ -116,10 +123,30 @@ class Search:
         is_second_order = self.method in ("newton", "trust-region")
         return min(self.max_iterations, MOST_ITERATIONS) if is_second_order else self.max_iterations
 
-    def _in_doubt(self, estimate: Estimate, confirmed: np.ndarray | None) -> np.ndarray:
+    @property
+    def looks_at_bounds(self) -> bool:
+        """A variance component, say, often has one maximum on its bound and one inside. A user who gives a start
+        has chosen between them."""
+        return not (self.model.is_regular or self.start or self.own_start or self.starts is not None)
+
+    def gaps_to_bounds(self, params: Any, cov: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Each entry's nearest attainable bound, and its distance in standard errors."""
+        lower, upper = _attainable_bounds(self.model.layout)
+        nearest = np.where(params - lower < upper - params, lower, upper)
+        with np.errstate(all="ignore"):
+            gaps = np.abs(params - nearest) / np.sqrt(np.diagonal(cov, axis1=1, axis2=2))
+        is_fixed = self.model.layout.per_entry(lambda name, _: name in self.fixed)
+        return nearest, np.where(is_fixed, np.inf, np.where(params == nearest, 0.0, np.nan_to_num(gaps, nan=np.inf)))
+
+    def _needs_other_starts(self, estimate: Estimate) -> Any:
+        if not self.looks_at_bounds or np.isinf(_attainable_bounds(self.model.layout)).all():
+            return self.starts is not None
+        gaps = self.gaps_to_bounds(estimate.params, estimate.cov)[1]
+        return is_estimate(estimate.status) & np.any(gaps < _NEAR_A_BOUND, axis=1)
+
+    def _is_lost(self, estimate: Estimate, confirmed: np.ndarray | None) -> np.ndarray:
+        """Whether the first climb has not earned its verdict."""
         status, iterations = np.asarray(estimate.status), np.asarray(estimate.iterations)
-        if self.starts is not None:
-            return np.ones(len(status), bool)
         doubtful = status == Status.ITERATION_LIMIT.code
         if confirmed is not None or self.start or self.own_start:
             doubtful |= ~is_estimate(status) & (status != Status.INVALID_DATA.code) & (iterations > 0)
@@ -132,10 +159,14 @@ class Search:
     def _blank_unknown(self, estimate: Any, sets: np.ndarray) -> None:
         """Without a maximum, a parameter is known if it is fixed, has an error, or rests on a bound at the top."""
         layout, params = self.model.layout, estimate.params[sets]
-        lower, upper = layout.per_entry(lambda _, domain: (-np.inf if domain.logged else domain.lower, domain.upper)).T
+        lower, upper = _attainable_bounds(layout)
         known = np.isfinite(estimate.loglik[sets, None]) & ((params == lower) | (params == upper)) & np.isfinite(params)
         known |= ~np.isnan(np.diagonal(estimate.cov[sets], axis1=1, axis2=2))
         estimate.params[sets] = np.where(known | layout.per_entry(lambda name, _: name in self.fixed), params, np.nan)
+
+
+def _attainable_bounds(layout: Layout) -> np.ndarray:
+    return layout.per_entry(lambda _, domain: (-np.inf if domain.logged else domain.lower, domain.upper)).T
 
 
 def _joined(parts: list[tuple[np.ndarray, Estimate]], size: int) -> Estimate | None:
@@ -159,21 +190,43 @@ class _Rescue:
         self.budget = search.max_iterations or LARGER_BUDGET
         self.trial_budget = min(self.budget, _TRIAL_BUDGET)
 
-    def run(self, last: np.ndarray, iterations: Any) -> None:
+    def run(self, last: np.ndarray, iterations: Any, is_lost: np.ndarray) -> None:
         search, everyone = self.search, np.arange(self.batch.size)
         first = self._go_on(everyone, last, iterations)
-        restarts = [Departure.at(last, number=number) for number in range(first.own_starts[0])]
-        origin = self._climb(everyone, restarts, self.budget).origin
-        if isinstance(search.starts, tuple):
-            for start in search.starts[1:]:
-                self._climb(everyone, [Departure.at(last, number=0)], self.budget, dict(search.start) | dict(start))
-        spread_to = search.starts - 1 if isinstance(search.starts, int) else 0
+        origin, spread_to = np.zeros(last.shape), search.starts - 1 if isinstance(search.starts, int) else 0
+        again = everyone if search.starts is not None else np.flatnonzero(is_lost | ~first.is_maximum)
+        if again.size:
+            restarts = [Departure.at(last[again], number=number) for number in range(first.own_starts[0])]
+            origin[again] = self._climb(again, restarts, self.budget).origin
+        for start in search.starts[1:] if isinstance(search.starts, tuple) else ():
+            self._climb(everyone, [Departure.at(last, number=0)], self.budget, dict(search.start) | dict(start))
         self._spread(everyone, origin, first.x, range(spread_to))
-        lost = everyone if search.starts is None else np.flatnonzero(~self.candidates.best().is_maximum)
-        self._move_on(lost)
+        if search.starts is not None:
+            again = np.flatnonzero(~self.candidates.best().is_maximum)
+        self._move_on(again)
         if not search.model.is_regular:
-            self._spread(lost, origin[lost], first.x[lost], range(spread_to, _SPREAD_STARTS))
-            self._move_on(lost)
+            self._spread(again, origin[again], first.x[again], range(spread_to, _SPREAD_STARTS))
+            if search.looks_at_bounds:
+                self._cross_bounds()
+            self._move_on(everyone)
+
+    def _cross_bounds(self) -> None:
+        """From a maximum near a bound, climb again from the bound itself, and from further inside."""
+        best = self.candidates.best()
+        nearest, gaps = self.search.gaps_to_bounds(best.last, best.estimate.cov)
+        for entries in np.argsort(gaps, axis=1, kind="stable").T[:_NEAREST_BOUNDS]:
+            sets = np.flatnonzero(best.is_maximum & (gaps[np.arange(len(gaps)), entries] < _NEAR_A_BOUND))
+            if not sets.size:
+                return
+            chosen = np.arange(gaps.shape[1]) == entries[sets, None]
+            on_bound = self._climb(
+                sets, [Departure.at(np.where(chosen, nearest[sets], best.last[sets]))], self.trial_budget
+            )
+            rests = gaps[sets, entries[sets]] == 0
+            if rests.any():
+                inwards = on_bound.axes[rests, entries[sets[rests]]]
+                departures = [Departure.at(best.last[sets[rests]], length * inwards) for length in _INWARDS]
+                self._climb(sets[rests], departures, self.trial_budget)
 
     def _climb(
         self, sets: np.ndarray, departures: list[Departure], limit: Any, start: Params | None = None, used: Any = 0
@@ -229,6 +282,4 @@ class _Rescue:
             ]
             self._climb(sets, departures, self.trial_budget)
             now = self.candidates.best()
-            sets = sets[
-                (now.value > best.value + tolerance(best, 100))[sets] & ~self.candidates.is_unbounded[sets]
-            ]
+            sets = sets[(now.value > best.value + tolerance(best, 100))[sets] & ~self.candidates.is_unbounded[sets]]

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
@@ -72,6 +73,11 @@ class Fitted:
     def arranged(self) -> Batch:
         """The data in the form that the model's likelihood is quickest on."""
         return self.model.arrange(self.batch)
+
+    @cached_property
+    def findings(self) -> dict[str, Any]:
+        """What one interval learnt of these likelihoods and the next can use."""
+        return {}
 
     def require_ml(self, what: str) -> None:
         if not self.is_ml:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alt_jax.errors import FitWarning, warn
-from alt_jax.inference import profile_checks, wald
+from alt_jax.inference import profile_checks, profile_starts, wald
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.profile_search import END_TYPE as END_TYPE
 from alt_jax.inference.profile_search import MOST_ROUNDS, Branch, follow
@@ -29,21 +29,21 @@ class Crossings(NamedTuple):
 
 def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray) -> Crossings:
     """Where the likelihood root reaches `roots`: above the estimate for a positive one, below for a negative."""
-    ends = _checked_ends(fitted, target, sets, roots)
+    ends = follow(fitted, target, sets, roots)
+    has_gap = profile_checks.Checks(fitted, target, sets, roots, ends).run()
     if target.is_users_function:
         _search_again_in_logs(fitted, target, sets, roots, ends)
         _warn_of_poles(fitted, target, sets, roots, ends)
+    if has_gap.any():
+        warn(
+            f"the confidence set for {target.label} is in several pieces{_how_often(fitted, sets[has_gap])}: the "
+            "profile falls below the cut and rises above it again. The interval spans them; fit.profile() shows them",
+            FitWarning,
+        )
     if ends.is_higher.any():
         _report_higher(fitted, target, sets, ends)
     ends.status[(ends.status == End.BOUND) & np.isinf(target.link.back(ends.value))] = End.UNBOUNDED
     return Crossings(ends.value, ends.status, ends.params)
-
-
-def _checked_ends(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray) -> Branch:
-    ends = follow(fitted, target, sets, roots)
-    if profile_checks.has_branches(fitted, target):
-        profile_checks.move_to_outermost(fitted, target, sets, roots, ends)
-    return ends
 
 
 def _search_again_in_logs(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray, ends: Branch) -> None:
@@ -58,7 +58,9 @@ def _search_again_in_logs(fitted: Fitted, target: Target, sets: np.ndarray, root
         jobs = np.flatnonzero(doubtful & (sign * estimate > 0) & ~ends.is_higher)
         if not jobs.size:
             continue
-        other = _checked_ends(fitted, target.in_logs(sign), sets[jobs], sign * roots[jobs])
+        request = fitted, target.in_logs(sign), sets[jobs], sign * roots[jobs]
+        other = follow(*request)
+        profile_checks.Checks(*request, other).run()
         # Where the logarithm falls without limit, the target may go on through zero.
         reaches_zero = np.isneginf(other.value) & ~((ends.status[jobs] == End.BOUND) & (ratio[jobs] >= 0))
         replaces = is_tiny[jobs] | other.is_higher | ((other.status != End.FAILED) & ~reaches_zero)
@@ -66,12 +68,16 @@ def _search_again_in_logs(fitted: Fitted, target: Target, sets: np.ndarray, root
             ends.put(jobs[replaces], other._replace(value=sign * np.exp(other.value) + 0.0).take(replaces))
 
 
+def _how_often(fitted: Fitted, sets: np.ndarray) -> str:
+    return "" if fitted.batch.size == 1 else f" in {len(set(sets)):,} of {fitted.batch.size:,} data sets"
+
+
 def _warn_of_poles(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray, ends: Branch) -> None:
     jobs = np.flatnonzero(np.isinf(ends.value))
     if jobs.size:
         jobs = jobs[profile_checks.passes_a_pole(fitted, target, sets[jobs], roots[jobs], ends.params[jobs])]
     if jobs.size:
-        where = "" if fitted.batch.size == 1 else f" in {len(set(sets[jobs])):,} of {fitted.batch.size:,} data sets"
+        where = _how_often(fitted, sets[jobs])
         warn(
             f"the confidence set for {target.label} is in two pieces{where}: the function passes through infinity "
             "and comes back from the other side. The interval is the piece that holds the estimate, and alone it "
@@ -91,7 +97,9 @@ def _report_higher(fitted: Fitted, target: Target, sets: np.ndarray, ends: Branc
     ends.value[fails], ends.status[fails] = np.nan, End.FAILED
     if fitted.batch.size > 1:
         return
-    message = "the likelihood rises without limit on that side, so the fit is a local maximum and that end does not exist"
+    message = (
+        "the likelihood rises without limit on that side, so the fit is a local maximum and that end does not exist"
+    )
     if is_top.any():
         best = np.argmax(np.where(is_top, np.nan_to_num(top.loglik, nan=-1e300), -np.inf))
         point = {name: value.tolist() for name, value in target.layout.unflatten(top.params[best]).items()}
@@ -114,7 +122,7 @@ def heights(fitted: Fitted, target: Target, sets: np.ndarray, values: np.ndarray
     result, centre, stiffness = _heights_on_branch(fitted, target, sets, values, tolerance)
     jobs = np.flatnonzero(np.isfinite(result.loglik) & profile_checks.has_branches(fitted, target))
     if jobs.size:
-        found = profile_checks.rivals(fitted, target, sets[jobs], result.params[jobs], centre[jobs], stiffness[jobs])
+        found = profile_starts.rivals(fitted, target, sets[jobs], result.params[jobs], centre[jobs], stiffness[jobs])
         jobs, start = jobs[found.is_better], found.params[found.is_better]
     if jobs.size:
         other = _heights_on_branch(fitted, target, sets[jobs], values[jobs], tolerance, start)[0]

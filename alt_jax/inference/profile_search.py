@@ -88,10 +88,12 @@ def follow(
             width = 0.3 * aim / np.maximum(goal, 1.0)
         expected_steepness = goal / width if through is None else np.zeros(len(sets))
     status = np.where(known, End.FOUND, End.FAILED).astype(END_TYPE)
-    result = Branch(np.where(known, estimate, np.nan), status, start, np.zeros(len(sets), bool), *np.zeros((2, len(sets))))
+    result = Branch(
+        np.where(known, estimate, np.nan), status, start, np.zeros(len(sets), bool), *np.zeros((2, len(sets)))
+    )
 
     wary = target.is_users_function or not fitted.model.is_regular
-    flat_rounds, (gentle_drop, gentle_from) = np.zeros(len(sets), int), np.full((2, len(sets)), np.nan)
+    (flat_rounds, doubted), (gentle_drop, gentle_from) = np.zeros((2, len(sets)), int), np.full((2, len(sets)), np.nan)
     going = np.flatnonzero(usable & ~known)
     for _ in range(MOST_ROUNDS):
         if not going.size:
@@ -135,12 +137,21 @@ def follow(
                 growth = growth if in_logs else np.where(gentle, 2 * _GROWTH, _GROWTH)
         gentle_drop[going] = np.where(gentle, drop, np.where(solved, np.nan, gentle_drop[going]))
         stuck &= is_open
+        # A point above the cut shows that any nearer one below it was on a lower branch.
+        passed = within & (distance >= outside[going])
+        if not fitted.model.is_regular:
+            # One that falls far too slowly to meet it suggests as much.
+            doubts = within & (newton - distance > 4 * (outside[going] - distance)) & (doubted[going] < 2)
+            doubted[going] += doubts
+            passed |= doubts
+        outside[going[passed]] = np.inf
+        is_open = np.isinf(outside[going])
         missed = ~is_open & ((distance <= inside[going]) | (distance >= outside[going]))
         flat_rounds[going] = np.where(stuck | level, flat_rounds[going] + 1, np.where(solved, 0, flat_rounds[going]))
         inside[going] = np.where(within, np.maximum(distance, inside[going]), inside[going])
         outside[going] = np.where(solved & ~within, np.minimum(distance, outside[going]), outside[going])
         close = settled & (np.abs(root - wanted) < _CLOSE_ROOT) & (steepness > 0)
-        keep = within | close | (solved & (root < wanted + 0.5))
+        keep = within | close | (solved & (root < wanted + 0.5) & fitted.model.is_regular)
         result.params[going[keep]] = point.params[keep]
 
         low, high = inside[going], outside[going]
@@ -148,7 +159,11 @@ def follow(
         at_edge = plateau | (flat_rounds[going] >= np.where(stuck, 4, 2))
         result.is_higher[going] = higher = drop < -HIGHER_THAN_THE_FIT
         for ended, place, how in [
-            (pinched, estimate[going] + sign * high, End.FOUND),
+            (
+                pinched & (fitted.model.is_regular | (np.abs(root - wanted) < 0.01)),
+                estimate[going] + sign * high,
+                End.FOUND,
+            ),
             (close, estimate[going] + sign * newton, End.FOUND),
             (at_edge, np.where(stuck, point.value, sign * np.inf), End.BOUND),
             (higher, np.full(going.size, np.nan), End.FAILED),

@@ -154,7 +154,7 @@ def test_a_reliability_stays_in_range_with_4_failures_in_1500(method):
         ({"quantity": "mean", "at": {"V": 1}}, r"exactly the model's stresses \(temp_c\); got V"),
         ({"quantity": "mean", "at": {"temp_c": -400}}, "temp_c = -400, but arrhenius-c needs"),
         ({"quantity": "mean", "level": 95}, "level must lie strictly between 0 and 1"),
-        ({"quantity": "mean", "method": "exact"}, "unknown interval method"),
+        ({"quantity": "mean", "method": "best"}, "unknown interval method"),
     ],
 )
 def test_a_bad_request_is_named(class_b, arguments, message):
