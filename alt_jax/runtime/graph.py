@@ -135,9 +135,12 @@ class Graph:
             lengths = params["const_lengths"]
             own = inputs[lengths.matvec + lengths.vecmat :][: lengths.solve]
             return self._inline(params["jaxprs"].solve, own + inputs[sum(lengths) :])
-        if name in self._rewrites:
+        rewrite = self._rewrites.get(name)
+        if self._nested and name == "while" and params["cond_jaxpr"].out_avals[0].shape:
+            rewrite = _while_any
+        if rewrite is not None:
             shapes = (jax.ShapeDtypeStruct(self.types[number].shape, self.types[number].dtype) for number in inputs)
-            return self._inline(jax.make_jaxpr(functools.partial(self._rewrites[name], **params))(*shapes), inputs)
+            return self._inline(jax.make_jaxpr(functools.partial(rewrite, **params))(*shapes), inputs)
         name = "add" if name == "add_any" else name
         key: Hashable = (name, tuple(sorted(inputs)) if name in ("add", "mul") else inputs, *params.items())
         try:
@@ -155,3 +158,20 @@ class Graph:
         keys = {"while": ("cond_jaxpr", "body_jaxpr"), "scan": ("jaxpr",)}.get(name, ())
         bodies = params["branches"] if name == "cond" else [params[key] for key in keys]
         return tuple(Graph(body, nested=True, rewrites=self._rewrites) for body in bodies)
+
+
+def _while_any(*inputs: Any, cond_jaxpr: Any, body_jaxpr: Any, cond_nconsts: int, body_nconsts: int) -> list[Any]:
+    """`vmap` leaves a loop with an array of tests. This one has a single test, and finished entries keep their state."""
+    tested, fixed = inputs[:cond_nconsts], inputs[cond_nconsts : cond_nconsts + body_nconsts]
+
+    def going(state: list[Any]) -> Any:
+        return core.jaxpr_as_fun(cond_jaxpr)(*tested, *state)[0]
+
+    def step(state: list[Any]) -> list[Any]:
+        mask, moved = going(state), core.jaxpr_as_fun(body_jaxpr)(*fixed, *state)
+        return [
+            jax.lax.select(jax.lax.broadcast_in_dim(mask, old.shape, range(mask.ndim)), new, old)
+            for new, old in zip(moved, state, strict=True)
+        ]
+
+    return jax.lax.while_loop(lambda state: going(state).any(), step, list(inputs[cond_nconsts + body_nconsts :]))

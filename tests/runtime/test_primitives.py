@@ -133,6 +133,9 @@ def control(shared, own):
         count, first, second = state
         return count + 1, second[::-1] + 1, first
 
+    def doubling(start):
+        return lax.while_loop(lambda state: state[0] < turns, lambda state: 2 * state, jnp.stack([start, 1.0]))
+
     def nested(state):
         count, total = state
         inner = lax.while_loop(lambda value: value < count, lambda value: value + 0.75, 0.0)
@@ -142,6 +145,7 @@ def control(shared, own):
     return {
         "swap": lax.while_loop(lambda state: state[0] < turns, swapping, (0, x, shared)),
         "nested": lax.while_loop(lambda state: state[0] < turns, nested, (0, jnp.zeros_like(x))),
+        "mapped": jax.vmap(jax.vmap(doubling))(jnp.abs(x).reshape(2, -1) + 0.1),
         "switch": lax.switch(turns - 1, branches),
         "same branch": lax.cond(shared[0] > 0, *branches[::2]),
         "counted": lax.fori_loop(0, 4, lambda k, total: total.at[k].add(x[k + 1]), shared),
