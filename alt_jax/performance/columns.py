@@ -65,19 +65,23 @@ def columns_of(fitted: Fitted, subjects: Subjects, methods: IntervalMethods, res
     columns = {name: np.asarray(getattr(fitted.estimate, name)) for name in ("status", "loglik", "iterations")}
     direct = fitted.details if isinstance(fitted.estimator, UsersEstimator) else {}
     z, none = levels.normal_quantile(methods.level, methods.side), np.broadcast_to(np.nan, fitted.batch.size)
+    ok, failed = fitted.ok, np.flatnonzero(~fitted.ok)
     for label, target in zip(subjects.labels, subjects.targets, strict=True):
         if label in direct:
             estimate, error = direct[label], direct.get(ERROR_PREFIX + label, none)
         else:
             estimate, error = wald.estimate_and_error(fitted, target)
+        estimate = np.ascontiguousarray(estimate)
         columns[f"estimate:{label}"], columns[f"se:{label}"] = estimate, error
         for method in methods.names:
             lower = upper = lost = none
             if method == "wald" and (label in direct or target.index is not None):
-                lower, upper = _opened(estimate - z * error, estimate + z * error, fitted, target, methods.side)
+                reach = z * error
+                reach[failed] = np.nan
+                lower, upper = _opened(estimate - reach, estimate + reach, ok, target, methods.side)
             elif method == "wald":
                 # The ends' statuses, which are of no use here, would cost more than the ends.
-                lower, upper = _opened(*wald.wald_ends(fitted, target, z, None), fitted, target, methods.side)
+                lower, upper = _opened(*wald.wald_ends(fitted, target, z, None), ok, target, methods.side)
             elif applies(method, fitted.estimator.name) and label not in direct:
                 ends = intervals.interval_ends(
                     fitted, target, method, methods.level, resampling=resampling, side=methods.side
@@ -89,10 +93,7 @@ def columns_of(fitted: Fitted, subjects: Subjects, methods: IntervalMethods, res
     return columns
 
 
-def _opened(lower: np.ndarray, upper: np.ndarray, fitted: Fitted, target: Target, side: str | None) -> tuple[Any, Any]:
-    ok = fitted.ok
-    if not ok.all():
-        lower, upper = np.where(ok, lower, np.nan), np.where(ok, upper, np.nan)
+def _opened(lower: np.ndarray, upper: np.ndarray, ok: np.ndarray, target: Target, side: str | None) -> tuple[Any, Any]:
     if side is None:
         return lower, upper
     unused = np.empty(0)

@@ -10,11 +10,14 @@ _KEPT_BITS = 12
 RELATIVE_ERROR = 2.0**-_KEPT_BITS
 # Estimates pile up on the bounds of parameters, so each of these has a bin to itself.
 _ATOMS = (0.0, 1.0)
+_FEWEST_COUNTED, _CELLS = 15_000, 2**16
 _SMALLEST_UNIT = 2.0**-1000
+# Between these, nothing can overflow or underflow, and the passes that find and apply a unit are saved.
+_LEAST_PLAIN, _MOST_PLAIN = 2.0**-100, 2.0**200
 
 
 class Moments(NamedTuple):
-    """Of finite values, or of their squares. They are measured in a `unit` near the largest, so none overflows."""
+    """Of finite values, or of their squares. Extreme ones are measured in a `unit` near the largest."""
 
     power: int
     size: int = 0
@@ -27,6 +30,14 @@ class Moments(NamedTuple):
     def of(cls, values: np.ndarray, power: int) -> "Moments":
         if not len(values):
             return cls(power)
+        with np.errstate(all="ignore"):
+            powers = values * values if power == 2 else values
+            mean = float(powers.sum()) / len(values)
+            if _LEAST_PLAIN < abs(mean) < _MOST_PLAIN:
+                distances = powers - mean
+                squares = float(np.einsum("i,i", distances, distances))
+                if squares < _MOST_PLAIN:
+                    return cls(power, len(values), 1.0, mean, squares)
         largest = max(float(values.max()), -float(values.min()), _SMALLEST_UNIT)
         unit = math.ldexp(0.5, math.frexp(largest)[1])
         scaled = values * (1 / unit)
@@ -101,7 +112,9 @@ class Quantiles:
             self._waiting, self._waiting_size = [], 0
 
     def _sorted(self) -> np.ndarray:
-        return np.sort(np.concatenate([np.empty(0), *self._waiting]))
+        values = np.concatenate([np.empty(0), *self._waiting])
+        values.sort()
+        return values
 
     def _edges(self, ordered: np.ndarray) -> np.ndarray:
         """Where each bin starts, and where the last one ends."""
@@ -136,7 +149,7 @@ class Quantiles:
         place = np.where(np.abs(place - np.rint(place)) < 1e-9, np.rint(place), place)
         ranks = np.array([np.floor(place), np.ceil(place)], np.int64)
         if self._bins is None:
-            below, above = self._sorted()[ranks]
+            below, above = _order_statistics(np.concatenate(self._waiting), ranks)
         else:
             bins = self._binned()
             ends = np.cumsum(bins.sizes)
@@ -144,6 +157,26 @@ class Quantiles:
             within = (ranks - ends[which] + bins.sizes[which]) / np.maximum(bins.sizes[which] - 1, 1)
             below, above = _between(bins.low[which], bins.high[which], within)
         return _between(below, above, place % 1)
+
+
+def _order_statistics(values: np.ndarray, ranks: np.ndarray) -> np.ndarray:
+    """`np.sort(values)[ranks]`. Of many values, only the cells of a histogram that hold those ranks are sorted."""
+    if len(values) < _FEWEST_COUNTED:
+        return np.sort(values)[ranks]
+    some = np.sort(values[:: len(values) // 500])
+    low, high = float(some[1]), float(some[-2])
+    if not 1e-300 < high - low < math.inf:
+        return np.sort(values)[ranks]
+    places = np.clip(values, low, high)
+    places -= low
+    places *= _CELLS / (high - low)
+    cells = places.astype(np.intp)
+    sizes = np.bincount(cells)
+    holding = np.searchsorted(np.cumsum(sizes), ranks, side="right")
+    is_wanted = np.zeros(len(sizes), bool)
+    is_wanted[holding] = True
+    skipped = np.cumsum(sizes * ~is_wanted)
+    return np.sort(values.compress(is_wanted.take(cells)))[ranks - skipped[holding]]
 
 
 def _between(low: np.ndarray, high: np.ndarray, share: np.ndarray) -> np.ndarray:

@@ -9,11 +9,13 @@ import numpy as np
 from alt_jax.engine.status import Status, is_estimate
 from alt_jax.performance.columns import RESAMPLING_METHODS, Columns, applies
 from alt_jax.performance.streaming import Moments, Quantiles
+from alt_jax.runtime import threads
 
 QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 CURVE = np.linspace(0, 1, 2001)
 """The probabilities at which a sampling distribution is drawn."""
 _FAILURES_KEPT = 10
+_FEWEST_SORTED_IN_PARALLEL = 30_000
 _Z = 1.96
 
 Row = dict[str, Any]
@@ -67,7 +69,8 @@ class Tally:
 
 
 def _finite(values: np.ndarray) -> np.ndarray:
-    return values[np.isfinite(values)]
+    is_finite = np.isfinite(values)
+    return values if is_finite.all() else values.compress(is_finite)
 
 
 def tally(outcomes: Outcomes, replicates: np.ndarray, questions: Questions) -> Tally:
@@ -81,9 +84,9 @@ def tally(outcomes: Outcomes, replicates: np.ndarray, questions: Questions) -> T
                 found.failures[estimator, code] = replicates[status == code][:_FAILURES_KEPT].tolist()
         kept = slice(None) if ok.all() else ok
         for label, truth in questions.truth.items():
-            values = columns[f"estimate:{label}"][kept]
-            found.values[estimator, label] = values = values[~np.isnan(values)]
+            values = np.ascontiguousarray(columns[f"estimate:{label}"][kept])
             finite = _finite(values)
+            found.values[estimator, label] = values = values if finite is values else values[~np.isnan(values)]
             ends = None if estimator == "ml" else questions.ranges.get(label)
             found.estimates[estimator, label] = _Estimates(
                 Moments.of(finite, 1),
@@ -102,12 +105,18 @@ def tally(outcomes: Outcomes, replicates: np.ndarray, questions: Questions) -> T
 
 def _intervals(lower: np.ndarray, upper: np.ndarray, lost: np.ndarray, truth: float, null: float) -> _Intervals:
     exists = lower <= upper
-    events = [exists, exists & (upper < truth), exists & (lower > truth), exists & ((upper < null) | (lower > null))]
+
+    def missing(value: float) -> list[Any]:
+        if math.isnan(value):
+            return [0, 0]
+        return [np.count_nonzero(exists & (upper < value)), np.count_nonzero(exists & (lower > value))]
+
+    size = np.count_nonzero(exists)
     with np.errstate(invalid="ignore", over="ignore"):
         lengths = upper - lower
     return _Intervals(
-        np.array([np.count_nonzero(event) for event in events]),
-        Moments.of(lengths[exists & np.isfinite(lengths)], 1),
+        np.array([size, *missing(truth), sum(missing(null))]),
+        Moments.of(_finite(lengths if size == len(lengths) else lengths.compress(exists)), 1),
         Moments.of(_finite(lost), 1),
     )
 
@@ -163,9 +172,18 @@ class Total:
             )
 
     def findings(self) -> Findings:
-        summary, curves = [], {}
+        summary, curves, pairs, measured = [], {}, list(self._estimates), {}
+
+        def measure(place: int) -> None:
+            measured[pairs[place]] = _quantile_measures(self._quantiles[pairs[place]])
+
+        if self.size < _FEWEST_SORTED_IN_PARALLEL:
+            for place in range(len(pairs)):
+                measure(place)
+        else:
+            threads.in_parallel(measure, len(pairs))
         for (estimator, label), moments in self._estimates.items():
-            quantiles, curves[estimator, label] = _quantile_measures(self._quantiles[estimator, label])
+            quantiles, curves[estimator, label] = measured[estimator, label]
             row = self._counted(estimator, label, {}, moments.values.size, "not_finite")
             measures = _moment_measures(moments, self._questions.truth[label])
             summary.append(row | measures | quantiles | {"out_of_range": moments.out_of_range})

@@ -10,7 +10,7 @@ from typing import Any
 import jax
 import numpy as np
 
-from alt_jax.catalogue import MODELS
+from alt_jax import catalogue
 from alt_jax.engine import user_code
 from alt_jax.estimators.custom import UsersEstimator
 from alt_jax.models.base import BaseModel
@@ -21,7 +21,8 @@ from alt_jax.simulation import outcomes
 from alt_jax.simulation.designs import cells_of
 from alt_jax.simulation.specification import Scenario, Specification
 
-_FUNCTION = "function"
+_FUNCTION = catalogue.FUNCTION
+_KEYS_OF_VERSION_1 = {"name", "parameters", "stress", "domains"}
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,7 @@ class Description:
         """1, unless a reader of that version would miss something."""
         given = self.specification
         keys = given["model"].keys() | given["fit_model"].keys()
-        return 1 if "side" not in given and keys <= {"name", "parameters", "stress", "domains"} else 2
+        return 1 if "side" not in given and keys <= _KEYS_OF_VERSION_1 else 2
 
     def place(self, scenario: int) -> tuple[int, int]:
         """The numbers of a scenario's truth and of its design."""
@@ -57,26 +58,28 @@ class Description:
         given, model = self.specification, self.specification["fit_model"]
         if given["estimators"] == ["ml"]:
             return {}
-        if "domains" in model:
+        if "ranges" in model:
+            ends = [(float(lower), float(upper)) for lower, upper in model["ranges"]]
+        elif "domains" in model:
             ends = [ends for domain in model["domains"] for ends in _entry_ranges(domain)]
-            ranges = dict(zip(model["parameters"], ends, strict=True))
         else:
-            ranges = parameter_ranges(_built(model))
+            ends = list(parameter_ranges(_without_code(model)).values())
+        ranges = dict(zip(model["parameters"], ends, strict=True))
         labels = [target["label"] for target in given["targets"] if target["kind"] == "parameter"]
         return {label: ranges[label] for label in labels if label in ranges}
 
     def simulated_model(self) -> BaseModel | None:
         """None for a model that holds a user's code, which is never stored."""
         model = self.specification["model"]
-        return None if _holds_code(model) else _built(model)
+        return None if catalogue.holds_code(model) else catalogue.from_plain(model)
 
 
-def _built(model: dict[str, Any]) -> BaseModel:
-    """A user's relation is replaced by another, which changes no parameter's name or range."""
+def _without_code(model: dict[str, Any]) -> BaseModel:
+    """A user's relation is replaced by another, which changes no parameter's range."""
     stress = model["stress"]
     if isinstance(stress, dict):
-        stress = {column: abs if relation == _FUNCTION else relation for column, relation in stress.items()}
-    return MODELS[model["name"]](stress)  # type: ignore[call-arg]
+        stress = {name: "loglinear" if relation == _FUNCTION else relation for name, relation in stress.items()}
+    return catalogue.from_plain(model | {"stress": stress})
 
 
 def _entry_ranges(domain: dict[str, Any]) -> list[tuple[float, float]]:
@@ -92,7 +95,7 @@ def describe(specification: Specification, *, with_code: bool) -> Description:
         "model": _model(procedure.model),
         "fit_model": _model(procedure.fit_model),
         "truths": specification.truths.tolist(),
-        "designs": [cells_of(design) for design in specification.designs],
+        "designs": [cells_of(design, procedure.model, procedure.fit_model) for design in specification.designs],
         "seed": procedure.seed,
         "estimators": [estimator.name for estimator in procedure.estimators],
         "fixed": {name: value.tolist() for name, value in procedure.estimators[0].held.items()},
@@ -109,25 +112,23 @@ def describe(specification: Specification, *, with_code: bool) -> Description:
 
 def _model(model: BaseModel) -> dict[str, Any]:
     parameters = list(model.parameter_names)
-    if type(model) is not MODELS.get(model.name):
+    plain = catalogue.to_plain(model)
+    if plain is None:
         domains = [
             {"range": [_end(domain.lower), _end(domain.upper)], "open": domain.logged, "start": list(domain.start)}
             | ({"kind": domain.name} if domain.is_constrained else {})
             for domain in model.domains.values()
         ]
         return {"name": "custom", "parameters": parameters, "domains": domains}
-    stress = model.stress  # type: ignore[attr-defined]
-    if isinstance(stress, Mapping):
-        stress = {column: relation if isinstance(relation, str) else _FUNCTION for column, relation in stress.items()}
-    return {"name": model.name, "parameters": parameters, "stress": stress}
+    described = {"name": plain["name"], "parameters": parameters} | plain
+    if described.keys() <= _KEYS_OF_VERSION_1:
+        return described
+    # As text, since JSON has no infinity.
+    return described | {"ranges": [list(map(repr, ends)) for ends in parameter_ranges(model).values()]}
 
 
 def _end(value: float) -> float | None:
     return value if math.isfinite(value) else None
-
-
-def _holds_code(model: dict[str, Any]) -> bool:
-    return "stress" not in model or (isinstance(model["stress"], dict) and _FUNCTION in model["stress"].values())
 
 
 def _target(label: str, request: Any) -> dict[str, Any]:
@@ -154,9 +155,9 @@ def _code(specification: Specification) -> str | None:
     ]
     truth = model.layout.unflatten(specification.truths[0])
     for design in specification.designs:
-        if _holds_code(_model(model)):
+        if catalogue.holds_code(_model(model)):
             programs.append(program_text(model.sample, key, truth, design.units))
-        if _holds_code(_model(fit_model)):
+        if catalogue.holds_code(_model(fit_model)):
             data = model.shown(design.units) | jax.eval_shape(model.sample, key, truth, design.units)
             programs.append(program_text(fit_model.evaluate, fit_model.layout.unflatten(flat), data))
         if own:

@@ -78,7 +78,7 @@ def _check(key: str, value: Any, kind: Kind) -> None:
     if not kind.accepts(value):
         shown = repr(value) if len(repr(value)) <= _MOST_SHOWN else f"{repr(value)[:_MOST_SHOWN]}…"
         raise ValueError(f"{key!r} is {shown}, but it must be {kind.allowed}")
-    if kind.entry is not None:
+    if kind.entry is not None and value is not False:
         for table in value if isinstance(value, list) else [value]:
             for name, entry in table.items():
                 _check(f"{key}.{name}", entry, (kind.entries or {}).get(name, kind.entry))

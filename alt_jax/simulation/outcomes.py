@@ -14,12 +14,16 @@ from alt_jax.models.base import LifeModel
 from alt_jax.models.sampling import simulate_batch
 from alt_jax.performance.columns import columns_of
 from alt_jax.performance.tallies import Outcomes
+from alt_jax.runtime import batching
+from alt_jax.simulation.deferred import DeferredBatch
 from alt_jax.simulation.specification import Procedure, Scenario
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.table import as_table
 
 _TRIAL_SIZE = 128
 """Enough replicates to be simulated by the program that a full chunk uses, and so to compile no other."""
+_FEWEST_DEFERRED = 10_000
+"""A smaller study would not notice the gain, and can share a program with `fit_many`."""
 
 
 class Span(NamedTuple):
@@ -45,7 +49,7 @@ def check_samples(procedure: Procedure, scenario: Scenario, most: int) -> None:
         return
     batch = samples(procedure, scenario, np.arange(min(_TRIAL_SIZE, most)))
     if isinstance(procedure.fit_model, LifeModel):
-        intake.stacked_data_sets(procedure.fit_model, as_table(procedure.fit_model.labelled(batch.columns)))
+        intake.stacked_data_sets(procedure.fit_model, as_table(batch.columns))
     for estimator in procedure.estimators:
         estimator.arrange(batch)
     for estimator in own:
@@ -67,14 +71,29 @@ def samples(procedure: Procedure, scenario: Scenario, indices: np.ndarray) -> Ba
     batch = simulate_batch(procedure.model, scenario.params, scenario.design, procedure.seed, indices)
     if procedure.fit_model is procedure.model:
         return batch
-    columns = procedure.fit_model.select(as_table(procedure.model.labelled(batch.columns)))
+    columns = procedure.fit_model.select(as_table(batch.columns))
     each = {name: column for name, column in columns.items() if name in batch.each or column.ndim > 1}
     return Batch({name: column for name, column in columns.items() if name not in each}, each, batch.size)
 
 
+def example_to_defer(procedure: Procedure, scenario: Scenario, replicates: int) -> Batch | None:
+    """One sample, if many are wanted for one fit alone, and the native back end would make them."""
+    model, names = procedure.model, [estimator.name for estimator in procedure.estimators]
+    if names != ["ml"] or set(procedure.methods.names) - {"wald"} or procedure.fit_model is not model:
+        return None
+    if not isinstance(model, LifeModel) or replicates < _FEWEST_DEFERRED:
+        return None
+    with batching.watching() as used:
+        example = samples(procedure, scenario, np.arange(1))
+    return example if batching.slowest(used) == batching.NATIVE else None
+
+
 def compute(procedure: Procedure, scenario: Scenario, span: Span) -> Outcomes:
-    indices = span.indices
-    batch = samples(procedure, scenario, indices)
+    indices, (params, design, example) = span.indices, scenario
+    if example is None:
+        batch = samples(procedure, scenario, indices)
+    else:
+        batch = DeferredBatch.like(example, procedure.model, params, design, procedure.seed, indices)
     subjects, methods = procedure.subjects, procedure.methods
     resampling = Resampling(methods.resamples, procedure.seed, scenario.design, indices)
     return {

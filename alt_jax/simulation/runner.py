@@ -1,6 +1,7 @@
 """Running a study: which chunks there are, where each is computed, and how they come together."""
 
 import itertools
+import math
 import threading
 from collections.abc import Iterable, Iterator
 from contextlib import closing
@@ -9,7 +10,7 @@ from typing import Any, NamedTuple
 import jax
 
 from alt_jax.performance.tallies import Findings, Questions, Tally, Total, tally
-from alt_jax.runtime import batching
+from alt_jax.runtime import threads
 from alt_jax.runtime.precision import in_float64
 from alt_jax.simulation import executors, outcomes, parts
 from alt_jax.simulation.description import Description
@@ -24,6 +25,7 @@ from alt_jax.simulation.storage import Store
 _ROWS_LOCALLY = 2**19
 _ROWS_REMOTELY = 2**21
 _ROWS_ON_GPU = 2**24
+_DEFERRED_ROWS = 2**22
 _RESAMPLED_ROWS = 2**24
 _LARGEST_CHUNK = 2**16
 _LARGEST_GPU_CHUNK = 2**20
@@ -65,7 +67,7 @@ _turns = itertools.count()
 @in_float64
 def _work_remotely(job: _Job) -> _Done:
     devices = jax.local_devices()
-    with batching.on_this_thread(devices[next(_turns) % len(devices)]):
+    with threads.on_this_thread(devices[next(_turns) % len(devices)]):
         return _work(job)
 
 
@@ -88,11 +90,12 @@ class _Collector:
         with self._lock:
             total = self._total(done.span.scenario)
             total.add(done.tally)
-            if total.size == self._replicates:
-                self._findings[done.span.scenario] = total.findings()
-            else:
-                self._totals[done.span.scenario] = total
             self._progress.advance(done.span.size)
+            # The last scenario is left for `findings`, which can then use every core.
+            if total.size < self._replicates or done.span.scenario == self._description.scenarios - 1:
+                self._totals[done.span.scenario] = total
+                return
+        self._findings[done.span.scenario] = total.findings()
 
     def take(self, job: _Job | _Stored) -> None:
         if isinstance(job, _Job):
@@ -110,7 +113,7 @@ class _Collector:
                 job = next(waiting)
             self.take(job)
 
-        batching.in_parallel(take_next, count)
+        threads.in_parallel(take_next, count)
 
     def new_among(self, jobs: Iterable[_Job | _Stored]) -> Iterator[_Job]:
         """Stored parts are read on the way, since only this machine is sure to see the folder."""
@@ -153,6 +156,12 @@ def chunk_size(procedure: Procedure, units: int, *, remote: bool) -> int:
     return min(2 ** max((rows // units).bit_length() - 1, 0), largest)
 
 
+def _deferred_chunk_size(replicates: int, units: int) -> int:
+    """No samples are held, so a chunk can be large. Each thread gets the same number of equal ones."""
+    largest, cores = max(min(_DEFERRED_ROWS // units, _LARGEST_CHUNK), 1), threads.thread_count()
+    return math.ceil(replicates / (cores * math.ceil(replicates / (cores * largest))))
+
+
 def _starts(span: Span, size: int) -> range:
     """A short remainder joins the last chunk, since a small batch is another program to compile."""
     return range(span.first, max(span.end - size // 4, span.first + 1), size)
@@ -173,8 +182,11 @@ def run(
     parcel, study = Parcel(specification.procedure), None if store is None else store.identity
 
     def starts(span: Span) -> range:
-        units = specification.scenario(span.scenario).design.size
-        return _starts(span, chunk or chunk_size(specification.procedure, units, remote=executor is not None))
+        scenario = specification.scenario(span.scenario)
+        size = chunk_size(specification.procedure, scenario.design.size, remote=executor is not None)
+        if scenario.example is not None and executor is None:
+            size = max(size, _deferred_chunk_size(span.size, scenario.design.size))
+        return _starts(span, chunk or size)
 
     def jobs() -> Iterator[_Job | _Stored]:
         for stretch in stretches:

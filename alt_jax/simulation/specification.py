@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from alt_jax import estimators as estimator_names
+from alt_jax.designs.design import Design
 from alt_jax.engine import user_code
 from alt_jax.estimators import custom
 from alt_jax.estimators.base import Estimator
@@ -18,7 +19,7 @@ from alt_jax.models.sampling import whole_number
 from alt_jax.performance.columns import IntervalMethods, distinct_names
 from alt_jax.performance.subjects import Subjects
 from alt_jax.simulation import designs, limits
-from alt_jax.tables.design import Design
+from alt_jax.tables.batch import Batch
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +43,8 @@ class Procedure:
 class Scenario(NamedTuple):
     params: np.ndarray
     design: Design
+    example: Batch | None = None
+    """A sample of that design. With it, the others are simulated inside the fitting task."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,10 +56,12 @@ class Specification:
     """A row of flat parameters for each."""
     designs: tuple[Design, ...]
     null: dict[str, float]
+    examples: tuple[Batch | None, ...] = ()
+    """For each design: see `Scenario.example`."""
 
     def scenario(self, number: int) -> Scenario:
         truth, design = divmod(number, len(self.designs))
-        return Scenario(self.truths[truth], self.designs[design])
+        return Scenario(self.truths[truth], self.designs[design], self.examples[design] if self.examples else None)
 
 
 def specify(

@@ -13,7 +13,7 @@ from typing import Any
 import numpy as np
 
 from alt_jax.errors import DataError, DataWarning, warn
-from alt_jax.runtime import batching
+from alt_jax.runtime import threads
 from alt_jax.simulation import locking, parts, versions
 from alt_jax.simulation.description import Description
 from alt_jax.simulation.outcomes import Span
@@ -53,7 +53,7 @@ class Store:
             except parts.DamagedPart as fault:
                 faults[found[position]] = str(fault)
 
-        batching.in_parallel(check, len(found))
+        threads.in_parallel(check, len(found))
         for part in sorted(faults):
             remedy = "It will be computed again" if repair else "It is left out; run the study again to replace it"
             warn(f"{part.path} is damaged: {faults[part]}. {remedy}", DataWarning)

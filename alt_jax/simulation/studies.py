@@ -4,7 +4,7 @@ import functools
 import os
 from collections.abc import Mapping, Sequence
 from contextlib import nullcontext
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,10 +19,9 @@ from alt_jax.models.sampling import simulate_batch, whole_number
 from alt_jax.performance.results import Performance
 from alt_jax.performance.tallies import Findings
 from alt_jax.runtime.precision import in_float64
-from alt_jax.simulation import executors, limits, outcomes, replay, runner, storage
+from alt_jax.simulation import designs, executors, limits, outcomes, replay, runner, storage
 from alt_jax.simulation.description import Description, describe
 from alt_jax.simulation.specification import Scenario, specify
-from alt_jax.tables.design import parse_design
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -82,8 +81,11 @@ class Study(Performance):
                 "this study's model holds a function of yours, and code is never stored. Call aj.study again with "
                 "the same arguments and out=, which computes nothing twice, and use that result"
             )
-        params, plan = np.array(given["truths"][truth]), parse_design(given["designs"][design])
-        return model.labelled(simulate_batch(model, params, plan, self.seed, np.array([replicate])).one(0))
+        params, cells = np.array(given["truths"][truth]), given["designs"][design]
+        batch = simulate_batch(model, params, designs.from_cells(cells), self.seed, np.array([replicate]))
+        # Only the fitted model may know some of the design's labels.
+        texts = {name: np.repeat(cells[name], cells["units"]) for name in designs.text_columns(cells)}
+        return model.labelled(batch.one(0)) | {name: texts[name] for name in texts.keys() - set(model.label_columns)}
 
 
 @in_float64
@@ -137,12 +139,14 @@ def study(
         fixed=fixed,
         resamples=resamples,
     )
-    procedure = specification.procedure
+    procedure, examples = specification.procedure, []
     for plan in specification.designs:
         if chunk is not None:
             limits.check_held_at_once(min(chunk, replicates), plan.size, "chunk", "leave chunk out")
         most = min(replicates, runner.chunk_size(procedure, plan.size, remote=False))
-        outcomes.check_samples(procedure, Scenario(specification.truths[0], plan), most)
+        outcomes.check_samples(procedure, scenario := Scenario(specification.truths[0], plan), most)
+        examples.append(outcomes.example_to_defer(procedure, scenario, replicates))
+    specification = replace(specification, examples=tuple(examples))
     description = describe(specification, with_code=out is not None)
     repeats = functools.partial(replay.repeats, specification, description)
     with nullcontext() if out is None else storage.open_to_write(Path(out), description, replicates, repeats) as store:

@@ -25,7 +25,11 @@ from alt_jax.simulation.model_keys import MODEL_KEYS, take_model
 
 _COLUMN = Kind(
     "a number or the name of a level, or a list with one for each cell",
-    lambda value: is_numbers(value) or isinstance(value, str) or is_list(value, lambda cell: isinstance(cell, str)),
+    lambda value: (
+        is_numbers(value)
+        or isinstance(value, str)
+        or is_list(value, lambda cell: isinstance(cell, str) or is_number(cell))
+    ),
 )
 _INSPECTIONS = Kind(
     "a list of times, or one such list for each cell", lambda value: is_numbers(value) or is_list(value, is_numbers)
@@ -53,9 +57,22 @@ _KEYS = {
 _REQUIRED = ("model", "truth", "design", "replicates")
 
 
+def _undotted(table: Any) -> Any:
+    """TOML reads `wear.sigma = 1` as a table within a table, and here it is one parameter's name."""
+    if not is_table(table):
+        return table
+    flat: dict[str, Any] = {}
+    for name, value in table.items():
+        inner = _undotted(value)
+        flat |= {f"{name}.{key}": entry for key, entry in inner.items()} if is_table(inner) and inner else {name: inner}
+    return flat
+
+
 def read(path: Path) -> dict[str, Any]:
     """The keyword arguments of `study`."""
     given = parsed(path)
+    for key in given.keys() & {"truth", "fixed", "null"}:
+        given[key] = list(map(_undotted, given[key])) if isinstance(given[key], list) else _undotted(given[key])
     check_table(given, _KEYS, _REQUIRED)
     for target in filter(is_table, given.get("targets", [])):
         check_table(target, PREDICTION, ["quantity"], "targets.")

@@ -86,3 +86,20 @@ def test_memory_does_not_grow_with_the_values():
     held = tracemalloc.get_traced_memory()[0]
     tracemalloc.stop()
     assert held < 6e6 < 8 * sketch.size / 6
+
+
+@pytest.mark.parametrize("kind", ["normal", "cauchy", "atoms", "infinite", "constant", "huge"])
+def test_order_statistics_found_by_counting_are_those_of_a_sort(kind):
+    rng = np.random.default_rng(0)
+    normal = rng.normal(size=40_001)
+    values = {
+        "normal": normal,
+        "cauchy": rng.standard_cauchy(len(normal)) ** 3,
+        "atoms": np.clip(normal, 0, 1),
+        "infinite": np.where(np.abs(normal) > 3.3, np.inf * normal, normal),
+        "constant": np.ones_like(normal),
+        "huge": normal * 3e307,
+    }[kind]
+    quantiles = Quantiles(0.0)
+    quantiles.add(values)
+    np.testing.assert_array_equal(quantiles.at(np.linspace(0, 1, 2001)), np.sort(values)[::20])

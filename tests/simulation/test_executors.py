@@ -91,14 +91,14 @@ TWO_DEVICES = """
 import sys, threading
 import numpy as np
 import alt_jax as aj
-from alt_jax.runtime import batching
+from alt_jax.runtime import threads
 from alt_jax.simulation import outcomes
 from tests.simulation.cases import ACHCAR
 
 samples, used, found, both = outcomes.samples, set(), np.zeros((6000, 45)), threading.Barrier(2)
 
 def watched(procedure, scenario, indices):
-    device, batch = getattr(batching._local, "device", None), samples(procedure, scenario, indices)
+    device, batch = getattr(threads._local, "device", None), samples(procedure, scenario, indices)
     if device is not None:
         found[indices] = batch.each["x"]
         if device not in used:
@@ -115,6 +115,7 @@ np.save(sys.argv[2], found)
 
 def test_two_devices_are_both_used_and_change_nothing(reference, tmp_path):
     settings = {"XLA_FLAGS": "--xla_force_host_platform_device_count=2", "JAX_PLATFORMS": "cpu", "ALT_JAX_THREADS": "1"}
+    settings["ALT_JAX_BACKEND"] = "xla"
     with python(TWO_DEVICES, tmp_path / "study", tmp_path / "x.npy", env=os.environ | settings) as run:
         assert run.wait() == 0
     np.testing.assert_allclose(np.load(tmp_path / "x.npy"), aj.simulate(**CASE)["x"], rtol=1e-14)

@@ -3,7 +3,6 @@ import numpy as np
 import pytest
 
 import alt_jax as aj
-from alt_jax.estimators.custom import Estimator
 from tests.simulation.cases import SPARSE, assert_same, stored
 
 MEAN_LIFE = {"quantity": "mean", "label": "MTTF"}
@@ -18,7 +17,7 @@ def closed_form(data):
 
 def test_an_estimator_that_is_maximum_likelihood_gives_its_every_measure():
     options = {"targets": ["intercept", MEAN_LIFE], "intervals": ["wald", "bootstrap"], "resamples": 39}
-    study = aj.study(**SPARSE, replicates=200, estimators=["ml", Estimator("mine", closed_form)], **options)
+    study = aj.study(**SPARSE, replicates=200, estimators=["ml", aj.Estimator("mine", closed_form)], **options)
     for table in (study.summary, study.coverage):
         ml, mine = (table[table["estimator"] == name].select_dtypes("number") for name in ("ml", "mine"))
         np.testing.assert_allclose(mine, ml, rtol=1e-6, atol=1e-9)
@@ -27,7 +26,7 @@ def test_an_estimator_that_is_maximum_likelihood_gives_its_every_measure():
 
 
 def test_a_target_may_be_estimated_directly_and_the_rest_is_missing():
-    naive = Estimator("naive", lambda data: {"MTTF": jnp.mean(data["time"])})
+    naive = aj.Estimator("naive", lambda data: {"MTTF": jnp.mean(data["time"])})
     study = aj.study(**SPARSE, replicates=200, estimators=naive, targets=["intercept", MEAN_LIFE])
     summary = study.summary.set_index("parameter")
     assert summary.loc["MTTF", "mean"] == pytest.approx(aj.simulate(**SPARSE, replicates=200)["time"].mean())
@@ -40,7 +39,7 @@ def test_errors_without_covariances_give_none_to_a_prediction_and_a_wild_estimat
         return {"intercept": logs.mean(), "sigma": logs.std() - 0.8, "se_intercept": 0.1, "se_sigma": 0.1}
 
     case = {"model": aj.Lognormal(), "truth": {"intercept": 0.0, "sigma": 1.0}, "design": {"units": 5}}
-    options = {"estimators": [Estimator("moments", moments)], "targets": ["intercept", "sigma", MEAN_LIFE]}
+    options = {"estimators": [aj.Estimator("moments", moments)], "targets": ["intercept", "sigma", MEAN_LIFE]}
     study = aj.study(**case, replicates=200, **options, out=tmp_path)
     negative = np.sum(np.log(aj.simulate(**case, replicates=200)["time"]).std(axis=1) < 0.8)
     assert study.summary["out_of_range"].tolist() == [0, negative, 0] and "out_of_range" in str(study)
@@ -50,7 +49,7 @@ def test_errors_without_covariances_give_none_to_a_prediction_and_a_wild_estimat
 
 def test_it_is_stored_and_resumed_unless_its_function_has_changed(tmp_path):
     def run(shift, replicates, **options):
-        mine = Estimator("mine", lambda data: {"intercept": closed_form(data)["intercept"] + shift})
+        mine = aj.Estimator("mine", lambda data: {"intercept": closed_form(data)["intercept"] + shift})
         return aj.study(**SPARSE, replicates=replicates, estimators=["ml", mine], **options)
 
     run(0.5, 100, out=tmp_path)
@@ -75,16 +74,16 @@ def test_it_is_stored_and_resumed_unless_its_function_has_changed(tmp_path):
 )
 def test_a_faulty_function_is_named_before_anything_is_written(function, message, tmp_path):
     with pytest.raises((ValueError, TypeError), match=f"'mine' .*{message}"):
-        aj.study(**SPARSE, estimators=[Estimator("mine", function)], out=tmp_path / "study")
+        aj.study(**SPARSE, estimators=[aj.Estimator("mine", function)], out=tmp_path / "study")
     assert not list(tmp_path.iterdir())
 
 
 def test_faulty_arguments_are_named():
     with pytest.raises(ValueError, match="built-in"):
-        Estimator("ml", closed_form)
+        aj.Estimator("ml", closed_form)
     with pytest.raises(TypeError, match="a name and then a function"):
-        Estimator(closed_form, "mine")
+        aj.Estimator(closed_form, "mine")
     with pytest.raises(ValueError, match=r"aj\.Estimator\(name, function\)"):
         aj.study(**SPARSE, estimators=[closed_form])
     with pytest.raises(ValueError, match="twice"):
-        aj.study(**SPARSE, estimators=[Estimator("mine", closed_form)] * 2)
+        aj.study(**SPARSE, estimators=[aj.Estimator("mine", closed_form)] * 2)

@@ -238,6 +238,24 @@ def test_format_version_1_still_opens():
     )
 
 
+def test_a_study_of_a_users_code_that_the_first_release_stored_resumes_unless_the_code_differs(tmp_path):
+    """Never regenerate this folder. Its digest is made to differ, as it does under another version of JAX."""
+
+    def run(factor, power, **options):
+        targets = ["rate", lambda params: params["rate"] ** power]
+        return aj.study(rate_model(factor), {"rate": 1.0}, {"units": 10}, 200, targets=targets, **options)
+
+    folder = shutil.copytree(FIXTURE.with_name("format_1_code"), tmp_path / "study")
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr("alt_jax.simulation.description._code", lambda _: "traced differently")
+        # Neither changes a true value, so only the replicates can show it.
+        for changed in ((1.0001, 2), (1.0, 3)):
+            with pytest.raises(ValueError, match="your functions compute something else"):
+                run(*changed, out=folder)
+        assert_same(run(1.0, 2, out=folder), run(1.0, 2), 1e-6)
+    assert len(parts(folder)) == 2
+
+
 def test_version_1_is_laid_out_as_the_manual_says(tmp_path):
     aj.study(**GRID, out=tmp_path)
     for folder in (FIXTURE, tmp_path):
