@@ -23,10 +23,10 @@ def is_row_of_units(rows: Sequence[Sequence[str]]) -> bool:
     """Whether the first of these rows surely gives units. A row of data with a mistyped number does not."""
     if len(rows) < 2:
         return False
-    shown = False
+    shown = all(not cell.strip("-–— ") for cell in rows[0])
     for index, cell in enumerate(text.strip().casefold() for text in rows[0]):
         below = {row[index].strip().casefold() for row in rows[1:] if index < len(row)} - MISSING
-        if cell in MISSING:
+        if cell in MISSING or not cell.strip("-"):
             continue
         if is_number(cell.strip("[]()")) or cell in below:
             return False

@@ -50,7 +50,7 @@ class Origin:
             keys = outcomes | {name: key for name in model.columns_read if (key := table.find(name))}
         else:
             outcomes, keys = {}, {name: name for name in batch.columns}
-        keys |= {key: key for key in map(table.require, by) if key not in keys.values()}
+        keys |= {key: key for key in (*table.groups, *map(table.require, by)) if key not in keys.values()}
         named = {role: table.source(key) for role, key in keys.items() if not (table.consumed and role in outcomes)}
         unused = (*(table.source(key) for key in table.columns if key not in keys.values()), *table.options.ignored)
         rows = _source_rows(table, groups, batch, [table.columns[key] for key in outcomes.values()])

@@ -49,7 +49,7 @@ def account(table: Table, *, paired: bool, claimed: Sequence[str] = (), by: Sequ
             unread_count.check(table, [key for key in unread if key not in map(table.find, ("unit", "components"))])
     roles = outcome_columns(table, paired=paired)
     statuses.check_told_values(table, [key for role, key in roles.items() if role.endswith(("failed", "censored"))])
-    return replace(table, is_accounted=True)
+    return replace(table, groups=tuple(groups), is_accounted=True)
 
 
 def _with_times(table: Table, used: dict[str, str], unread: list[str], paired: bool) -> Table:

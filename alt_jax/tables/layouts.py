@@ -8,8 +8,10 @@ import numpy as np
 
 from alt_jax.errors import DataError
 from alt_jax.files.grid import plain
+from alt_jax.files.notation import is_number
 from alt_jax.tables import cells, labels, rules
 from alt_jax.tables.roles import IN_PYTHON, folded, option
+from alt_jax.tables.status_words import is_empty
 from alt_jax.tables.table import Table
 
 LAYOUTS = ("readout", "nevada")
@@ -131,6 +133,8 @@ def _nevada(table: Table, tests: list[np.ndarray], keys: Sequence[str]) -> Table
     shipped = table.find("shipped") or _shipped_column(table, names)
     place = names.index(shipped)
     periods = [name for name in names[place + 1 :] if folded(name) not in _TOTALS]
+    while periods and _is_text(table, periods[-1]):
+        periods.pop()
     if not periods:
         raise DataError(f"a Nevada chart needs a column for each period's returns, after {table.source(shipped)!r}")
     numbers = {name: cells.numbers(table, name) for name in (shipped, *periods)}
@@ -157,6 +161,11 @@ def _nevada(table: Table, tests: list[np.ndarray], keys: Sequence[str]) -> Table
     consumed = ({"shipment": names[0]} if place else {}) | {"shipped": shipped}
     consumed |= {f"period {number}": name for number, name in enumerate(periods, 1)}
     return _rewritten(table, np.repeat(np.arange(len(returns)), len(periods) + 1), new, consumed)
+
+
+def _is_text(table: Table, column: str) -> bool:
+    filled = [text for text in labels.factorise(table, column)[0] if not is_empty(text)]
+    return bool(filled) and not any(map(is_number, filled))
 
 
 def _shipped_column(table: Table, names: list[str]) -> str:

@@ -50,7 +50,7 @@ def enforce(rules: Iterable[Rule], columns: Columns, table: Table) -> None:
             shown = table.columns[source] if source else values
             value = np.broadcast_to(shown, np.shape(values)).ravel()[bad[0]]
             others = f" ({bad.size - 1} more rows break this too)" if bad.size > 1 else ""
-            name = table.sources.get(source or "", rule.column)
+            name = table.source(source) if source else rule.column
             raise DataError(
                 f"column {name!r}, {table.row_name(bad[0])}: got {_shown(value)}, but {rule.requirement}{others}"
             )

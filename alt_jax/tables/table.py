@@ -11,7 +11,7 @@ from alt_jax.errors import DataError
 from alt_jax.files.grid import Expected, Grid, plain
 from alt_jax.files.notation import Notation, Style
 from alt_jax.files.source import read_grid
-from alt_jax.tables.roles import ROLES
+from alt_jax.tables.roles import ROLES, name_words
 
 
 @dataclass(frozen=True)
@@ -42,6 +42,8 @@ class Table:
     """How the table was read, where the user could not otherwise tell."""
     consumed: dict[str, str] = field(default_factory=dict)
     """By role, the user's columns that a layout has turned into these."""
+    groups: tuple[str, ...] = ()
+    """The columns by which the rows are split into data sets."""
     is_accounted: bool = False
     """Whether every role is settled, so that any subset of the rows is read as the whole is."""
 
@@ -58,10 +60,19 @@ class Table:
         return Notation(self.columns).style(column)
 
     def find(self, name: str) -> str | None:
-        """The column called `name`, or the one that differs from it only in letter case and spaces."""
+        """The column called `name`, or the one that differs from it only in letter case and spaces.
+
+        A role such as `start_date` may also be written in words.
+        """
         if name in self.columns:
             return name
         matches = [column for column in self.columns if plain(column) == plain(name)]
+        if not matches and "_" in name and name in ROLES:
+            matches = [
+                column
+                for column in self.columns
+                if "_".join(name_words(column)) == name and not any(map(str.isdigit, column))
+            ]
         if len(matches) > 1:
             raise DataError(f"columns {matches[0]!r} and {matches[1]!r} could both be {name!r}; rename one")
         return matches[0] if matches else None

@@ -142,7 +142,7 @@ def _disagrees(table: Table, column: _Column, status: str, *, marks_censoring: b
         flags, outcomes = statuses.read(table, status, marks_censoring=marks_censoring)
         other_flags, other_outcomes = statuses.read(Table(table.columns), column.key, marks_censoring=False)
         adds_left = np.any(other_outcomes == Outcome.LEFT) and not np.any(outcomes == Outcome.LEFT)
-        return flags.shape == other_flags.shape and bool(np.any(flags != other_flags) or adds_left)
+        return flags.shape == other_flags.shape and bool(np.any(np.abs(flags - other_flags) > 0) or adds_left)
     return False
 
 
@@ -227,7 +227,10 @@ def _repeats_the_ends(column: _Column, shapes: np.ndarray | None) -> bool:
 
 
 def _advice(column: _Column, prefix: str) -> str:
-    return f"{_how_to_read(column, prefix)}. If it is no status, add {option('--ignore', column.name)}{IN_PYTHON}"
+    unknown = [text for text in column.filled if folded(text) not in WORDS]
+    is_mistyped = 0 < len(unknown) < len(column.filled) - 1
+    typo = f"Correct {labels.listed(unknown)} if that is mistyped. " if is_mistyped else ""
+    return f"{typo}{_how_to_read(column, prefix)}. If it is no status, add {option('--ignore', column.name)}{IN_PYTHON}"
 
 
 def _how_to_read(column: _Column, prefix: str) -> str:
@@ -245,7 +248,10 @@ def _how_to_read(column: _Column, prefix: str) -> str:
         return "If " + (choices[meant] if meant else "; if ".join(choices.values()))
     if column.is_words and not column.has_gaps and meant != "censored":
         return f"To read its {labels.listed(column.filled)} as statuses, add {as_failed}"
-    if running := column.running:
+    if column.running:
+        running = [
+            text for text in column.filled if len(text) > 1 and not WORDS.get(folded(text), Outcome.FAILED).is_failure
+        ]
         told = " ".join(option("--censored-value", text) for text in running)
         modes = "; if they are failure modes to be fitted apart, add --modes" if len(words) > 2 else ""
         return f"If {labels.listed(running)} marks the survivors and all others failed, add {as_failed} {told}{modes}"

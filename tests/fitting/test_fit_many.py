@@ -99,3 +99,21 @@ def test_groups_may_differ_in_size_and_one_may_be_bad(model):
 def test_an_empty_group_label_is_named():
     with pytest.raises(aj.DataError, match="column 'lot', row 2"):
         aj.fit_many(aj.Exponential(), {"lot": ["a", None], "time": [1, 2]}, by="lot")
+
+
+def test_a_delta_out_of_range_shows_in_the_frame_and_in_print():
+    model = aj.HougaardSeries()
+    design = {"components": [1, 4], "units": 8}
+    data = aj.simulate(model, {"intercept": 0.0, "sigma": 0.5, "delta": 1.0}, design, replicates=40)
+    fits = aj.fit_many(model, data, estimator="wlue")
+    frame = fits.to_frame()
+    assert frame["delta_in_range"].tolist() == frame["delta"].between(0, 1).tolist()
+    assert f"delta_in_range is false for {(~frame['delta_in_range']).sum()} of the estimates" in str(fits)
+
+
+def test_each_group_says_what_was_read_of_it():
+    fits = aj.fit_many(aj.Weibull(), aj.datasets.class_b_insulation().assign(note="x"), by="temp_c")
+    assert (fits.read.rows, fits.read.failures, fits.read.unused) == (40, 17, ("note",))
+    assert [(fit.read.rows, fit.read.failures, fit.read.survivors) for fit in fits] == [
+        (10, failures, 10 - failures) for failures in (0, 7, 5, 5)
+    ]

@@ -141,3 +141,15 @@ def test_a_users_own_likelihood(tmp_path):
     assert "Pumps" in page.text
     assert "rate0.3333" in page.text
     assert len(page.figures) == 1
+
+
+def test_a_small_test_gets_its_calibrated_bound_beside_the_profile_one(tmp_path):
+    fit = aj.fit(aj.Weibull(), {"time": [3.0, 5, 6, 9, 12, 12], "failed": [1, 1, 1, 1, 0, 0]})
+    aj.plot.report(fit, tmp_path / "page.html", p=0.1, side="lower", replicates=199)
+    text = read(tmp_path / "page.html").text
+    profile, calibrated = (
+        number_text(fit.predict("B10", method=method, side="lower", replicates=199).lower)
+        for method in ("profile", "calibrated")
+    )
+    assert text.index("Read 6 rows: 6 units, 4 failures, 2 survivors") < text.index(f"95%: at least {profile}")
+    assert f"calibrated: at least {calibrated}" in text

@@ -119,6 +119,8 @@ def test_the_first_advice_of_a_refusal_works(name, values):
         ({}, "--failed-value 3", "need the column of statuses"),
         ({"failed": ["S", "S", "N"]}, "", "S could mean suspended or sí"),
         ({"failed": ["F", "Faild", "S"]}, "", "row 2: got 'Faild'"),
+        ({"q": ["Failed", "Faild", "Suspended"]}, "", "Correct 'Faild' if that is mistyped"),
+        ({"q": ["Failed", "", "Suspended"]}, "", "column 'q', row 2: got an empty cell"),
         ({"a": ["F", "F", "S"], "b": ["F", "S", "S"]}, "", "'a' and 'b' both say which units failed"),
         ({"q": ["Exact", "Interval", "Right"]}, "", "row 2: got 'Interval', but an interval needs two ends"),
         ({"Number in State": [1, 1, 4]}, "", '--column "count=Number in State"'),
@@ -157,7 +159,7 @@ def test_a_survivor_of_age_zero_adds_nothing_and_a_failure_there_is_refused():
             units(table)
 
 
-@pytest.mark.parametrize("row", ["h,,°C", "[hours],(1/0),[deg C]", "Stunden,1 = Ausfall,K", "s,-,F"])
+@pytest.mark.parametrize("row", ["h,,°C", "[hours],(1/0),[deg C]", "Stunden,1 = Ausfall,K", "s,-,F", "-,-,-"])
 def test_a_row_of_units(tmp_path, row):
     (tmp_path / "a.csv").write_text(f"time,failed,temp\n{row}\n5,1,80\n8,1,90\n20,0,80\n", encoding="utf-8")
     assert units(tmp_path / "a.csv") == CLEAN

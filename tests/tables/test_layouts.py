@@ -51,6 +51,7 @@ CHART = {(1, 1): 5, (2, 2): 4, (2, inf): 93, (1, inf): 78}
         "Returns by month / Lot,Sold,2024-02,2024-03,Total / 2024-01,100,3,4,7 / 2024-02,80,0,2,2 / 2024-03,70,,,0",
         "Period;Menge;2;3 / 1;100;3;4 / 2;80;;2",
         "Lot,Units,1,2 / A,100,3,4 / B,80,2,",
+        "Month,Shipped,Feb,Mar,Remarks / Jan,100,3,4,checked / Feb,80,,2,",
         "Shipped,Feb,Mar / 100,3,4 / 80,*,2",
         "Units,Feb,Mar / 100,3,4 / 80,*,2",
     ],
@@ -89,7 +90,7 @@ def test_a_refusal_names_its_cause(saved, text, layout, message):
     [
         ("Month,Shipped,Feb,Mar / Jan,100,3,4 / Feb,80,-,2", "", CHART),
         ("In service,Out / 2024-01-01,2024-01-31", "", {(30, 30): 1}),
-        ("start_date,end_date / 01/02/2024,03/02/2024", "", {(2, 2): 1}),
+        ("Start Date,End-date / 01/02/2024,03/02/2024", "", {(2, 2): 1}),
         ("Hours,state / 5,F", "", None),
     ],
 )

@@ -1,1 +1,0 @@
-from alt_jax.tables.reader import read_table as read_table
