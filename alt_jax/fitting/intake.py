@@ -5,14 +5,17 @@ from typing import Any
 
 import numpy as np
 
+from alt_jax.engine.status import Status
 from alt_jax.errors import DataError, DataWarning, warn
 from alt_jax.fitting.reading import Picks
+from alt_jax.inference.fitted import Fitted
 from alt_jax.models.base import BaseModel, LifeModel, require_model
 from alt_jax.tables import layouts
 from alt_jax.tables.accounting import account
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.labels import refuse_formula_errors
 from alt_jax.tables.rules import Columns, enforce
+from alt_jax.tables.schemas import without_new_survivors
 from alt_jax.tables.table import Table, as_table
 
 
@@ -102,6 +105,20 @@ def stacked_data_sets(model: BaseModel, table: Table) -> Batch:
         enforce(common, sample, Table(shared))
         _caution(model, shared | each)
     return Batch(shared, each, size)
+
+
+def mended(fitted: Fitted) -> Batch | None:
+    """Stacked data sets without their survivors of age 0, if that is what made some unusable."""
+    batch, columns = fitted.batch, fitted.batch.columns
+    if not isinstance(fitted.model, LifeModel) or "time" not in batch.each:
+        return None
+    if not np.any(fitted.estimate.status == Status.INVALID_DATA.code):
+        return None
+    changed = {
+        name: values for name, values in without_new_survivors(columns).items() if values is not columns.get(name)
+    }
+    shared = {name: values for name, values in batch.shared.items() if name not in changed}
+    return Batch(shared, batch.each | changed, batch.size) if changed else None
 
 
 def group_rows(table: Table, by: Sequence[str]) -> tuple[dict[str, np.ndarray], list[np.ndarray]]:

@@ -228,6 +228,8 @@ def fit_many(
         parts = [
             (sets, fit_one(chosen, batch, ml.start_of_part(own, sets, len(origin.rows)))) for sets, batch, _ in batches
         ]
+        if groups is None and (mended := intake.mended(parts[0][1])):
+            parts = [(parts[0][0], fit_one(chosen, mended, ml.start_of_part(own, parts[0][0], mended.size)))]
     return Fits(parts, labels, replace(origin, backend=batching.slowest(used) if used else None))
 
 

@@ -32,7 +32,7 @@ def _level(summary: Summary) -> float:
 
 def life_plots(summary: Summary) -> Iterator[Plot]:
     fit, request, model = summary.fit, summary.request, summary.fit.model
-    if not isinstance(model, LifeModel):
+    if not isinstance(model, LifeModel) or not fit.read.failures:
         return
     method = summary.method if summary.method in ("profile", "wald") else None
     share = None if model.is_paired or not request.quantiles else request.quantiles[0]

@@ -86,7 +86,10 @@ def opening(summary: Summary) -> str:
         return "No stress of use was given, so there is no prediction of life." if has_stress else "The fit gives:"
     where = f" at {settings_text(at)}" if at else ""
     if not fit.ok:
-        return f"No unit failed, so life has no estimate. These are its bounds{where}, in the time unit of the data:"
+        names = {parameter: name for name, parameter in fit.model.reciprocals.items()}
+        known = {names.get(name, name): 1 / value if name in names else value for name, value in fit.fixed.items()}
+        given = f", given {settings_text(known)}" if known else ""
+        return f"No unit failed, so life has no estimate. Its bounds{where}{given}, in the time unit of the data:"
     return f"Predicted life{where}, in the time unit of the data:"
 
 

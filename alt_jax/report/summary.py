@@ -319,8 +319,9 @@ def calibrated(summary: Summary) -> Summary:
 
 
 def _warnings_of(fit: Fit) -> list[str]:
-    """What `fit` warned of, unused columns apart. A result keeps no warnings, but these follow from it."""
+    """What `fit` warned of. A result does not keep its warnings, but they follow from it."""
     about_data = fit._model.cautions(fit._fitted.batch.one(0)) if isinstance(fit._model, LifeModel) else []
+    about_data = [*fit._origin.table.doubts, *about_data]
     if not fit.ok:
         return [*about_data, f"{fit.status}: {fit.message}"]
     return [

@@ -40,16 +40,20 @@ def account(table: Table, *, paired: bool, claimed: Sequence[str] = (), by: Sequ
     used = outcome_columns(table, paired=paired)
     unread = [key for key in table.columns if key not in (*taken, *used.values())]
     table = _with_times(table, used, unread, paired)
+    doubts = _unclaimed(table, unread)
     if not is_laid_out:
-        _warn_of_unclaimed(table, unread)
         for prefix in ("x_", "y_") if paired else ("",):
-            table = _with_status(table, unread, groups, prefix)
+            table = _with_status(table, unread, groups, prefix, doubts)
             unread = [key for key in unread if key in table.columns]
         if "count" not in used:
-            unread_count.check(table, [key for key in unread if key not in map(table.find, ("unit", "components"))])
+            doubts += unread_count.check(
+                table, [key for key in unread if key not in map(table.find, ("unit", "components"))]
+            )
     roles = outcome_columns(table, paired=paired)
     statuses.check_told_values(table, [key for role, key in roles.items() if role.endswith(("failed", "censored"))])
-    return replace(table, groups=tuple(groups), is_accounted=True)
+    for message in dict.fromkeys(doubts):
+        warn(message, DataWarning)
+    return replace(table, groups=tuple(groups), doubts=tuple(doubts), is_accounted=True)
 
 
 def _with_times(table: Table, used: dict[str, str], unread: list[str], paired: bool) -> Table:
@@ -73,7 +77,7 @@ def _with_times(table: Table, used: dict[str, str], unread: list[str], paired: b
     return table
 
 
-def _with_status(table: Table, unread: list[str], groups: list[str], prefix: str) -> Table:
+def _with_status(table: Table, unread: list[str], groups: list[str], prefix: str, doubts: list[str]) -> Table:
     failed, censored = table.find(f"{prefix}failed"), table.find(f"{prefix}censored")
     if failed and censored:
         names = table.source(failed), table.source(censored)
@@ -82,17 +86,18 @@ def _with_status(table: Table, unread: list[str], groups: list[str], prefix: str
             f"{option('--ignore', names[0])}{IN_PYTHON}"
         )
     status = failed or censored
-    _check_groups(table, groups, has_status=bool(status))
+    doubts += _check_groups(table, groups, has_status=bool(status))
     if status is None:
-        found = unread_status.find(table, [key for key in unread if key != table.find("components")], prefix)
+        found = unread_status.find(table, [key for key in unread if key != table.find("components")], prefix, doubts)
         return table.with_roles({f"{prefix}failed": found}) if found else table
     if not prefix:
-        unread_status.warn_of_disagreement(table, unread, status, marks_censoring=not failed)
+        doubts += unread_status.disagreements(table, unread, status, marks_censoring=not failed)
     return table
 
 
-def _check_groups(table: Table, groups: list[str], *, has_status: bool) -> None:
+def _check_groups(table: Table, groups: list[str], *, has_status: bool) -> list[str]:
     """A unit that failed in one mode survived the others until then, so a split by mode drops survivors."""
+    doubts = []
     for key in groups:
         name = table.source(key)
         found = labels.factorise(table, key)[0] if table.columns[key].dtype.kind in "OUST" else []
@@ -105,14 +110,14 @@ def _check_groups(table: Table, groups: list[str], *, has_status: bool) -> None:
             )
             if is_status:
                 raise DataError(message)
-            warn(message, DataWarning)
+            doubts.append(message)
+    return doubts
 
 
-def _warn_of_unclaimed(table: Table, unread: list[str]) -> None:
-    if (key := table.find("truncated_above")) in unread:
-        name = table.source(key or "")
-        warn(
-            f"column {name!r} is not used, because this model takes no right truncation. Choose one that does, or "
-            f"add {option('--ignore', name)}{IN_PYTHON}",
-            DataWarning,
-        )
+def _unclaimed(table: Table, unread: list[str]) -> list[str]:
+    return [
+        f"column {table.source(key)!r} is not used, because this model takes no right truncation. Choose one that "
+        f"does, or add {option('--ignore', table.source(key))}{IN_PYTHON}"
+        for key in unread
+        if key == table.find("truncated_above")
+    ]

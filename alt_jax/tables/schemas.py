@@ -28,16 +28,18 @@ def select_lives(table: Table) -> dict[str, np.ndarray]:
         if status:
             columns = statuses.beside_time(table, status, columns["time"], marks_censoring=marks_censoring)
     columns |= select_numbers(table, *filter(table.find, ("entry", "count")))
-    columns = _without_new_survivors(columns)
+    # A pass over many data sets costs as much as a step of their fit, so `fit_many` looks only if one is unusable.
+    if "time" not in columns or columns["time"].ndim < 2:
+        columns = without_new_survivors(columns)
     for name in columns.keys() & WHEN_EMPTY.keys():
         columns[name] = np.where(np.isnan(columns[name]), WHEN_EMPTY[name], columns[name])
     return columns
 
 
-def _without_new_survivors(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
+def without_new_survivors(columns: dict[str, np.ndarray]) -> dict[str, np.ndarray]:
     """A survivor of age 0 adds nothing to the likelihood, but has no log time. It gets a count of 0 and the age 1."""
     age = "time" if "time" in columns else "lower"
-    if (age == "time" and "failed" not in columns) or (age == "time" and columns[age].min(initial=1.0) > 0):
+    if age == "time" and ("failed" not in columns or columns[age].min(initial=1.0) > 0):
         return columns
     try:
         is_new = (columns[age] == 0) & (columns["failed"] == 0 if age == "time" else ~(columns["upper"] < np.inf))

@@ -40,6 +40,8 @@ class Table:
     options: Options = Options()
     notes: tuple[str, ...] = ()
     """How the table was read, where the user could not otherwise tell."""
+    doubts: tuple[str, ...] = ()
+    """The warnings that its unused columns drew."""
     consumed: dict[str, str] = field(default_factory=dict)
     """By role, the user's columns that a layout has turned into these."""
     groups: tuple[str, ...] = ()

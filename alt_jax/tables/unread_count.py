@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from alt_jax.errors import DataError, DataWarning, warn
+from alt_jax.errors import DataError
 from alt_jax.tables import cells, column_names
 from alt_jax.tables.roles import IN_PYTHON, column_option, option
 from alt_jax.tables.table import Table
@@ -13,7 +13,9 @@ _LARGEST_SMALLEST_COUNT = 100
 """If every row has more than this, the column is some measurement, unless its name says otherwise."""
 
 
-def check(table: Table, unread: list[str]) -> None:
+def check(table: Table, unread: list[str]) -> list[str]:
+    """Refuses one that surely does, and gives a warning for each that may."""
+    doubts = []
     for key in unread:
         name, values = table.source(key), _whole_numbers(table, key)
         if values is None or np.all(values == 1):
@@ -22,10 +24,10 @@ def check(table: Table, unread: list[str]) -> None:
         if column_names.is_count(name):
             raise DataError(f"column {name!r} looks like the number of units in each row. If it is, {advice}")
         if column_names.hints_at_count(name) or (table.columns[key].ndim == 1 and _may_be_counts(name, values)):
-            warn(
-                f"column {name!r} may be a number of units, but each row is counted once. If it is one, {advice}",
-                DataWarning,
+            doubts.append(
+                f"column {name!r} may be a number of units, but each row is counted once. If it is one, {advice}"
             )
+    return doubts
 
 
 def _whole_numbers(table: Table, key: str) -> np.ndarray | None:

@@ -11,7 +11,7 @@ from functools import cached_property
 
 import numpy as np
 
-from alt_jax.errors import DataError, DataWarning, warn
+from alt_jax.errors import DataError
 from alt_jax.tables import cells, column_names, labels, statuses
 from alt_jax.tables.roles import IN_PYTHON, column_option, folded, name_words, option
 from alt_jax.tables.status_words import NO, PLAIN, WORDS, YES, Outcome, is_empty
@@ -79,8 +79,11 @@ def _columns(table: Table, keys: list[str]) -> list[_Column]:
     return columns
 
 
-def find(table: Table, unread: list[str], prefix: str) -> str | None:
-    """The column that certainly gives the status, if there is one. `prefix` is "x_" or "y_" for a pair's life."""
+def find(table: Table, unread: list[str], prefix: str, doubts: list[str]) -> str | None:
+    """The column that certainly gives the status, if there is one. Warnings are added to `doubts`.
+
+    `prefix` is "x_" or "y_" for a pair's life.
+    """
     other = {"x_": "y", "y_": "x"}.get(prefix)
     columns = _columns(table, [key for key in unread if other not in name_words(table.source(key))])
     certain = [
@@ -107,33 +110,28 @@ def find(table: Table, unread: list[str], prefix: str) -> str | None:
                 f"column {column.name!r} looks as if it says which units failed, but not in a way that can be read "
                 f"with certainty. {_advice(column, prefix)}"
             )
-    for column in doubtful:
-        is_harmless = has_survivors and not np.any(shapes == Outcome.EXACT)
-        if column_names.hints_at_status(column.name) or not is_harmless:
-            _warn_if_possible(table, column, prefix, has_survivors)
+    # Where open ends mark the survivors and no row is exact, no status could change a row.
+    is_settled = has_survivors and not np.any(shapes == Outcome.EXACT)
+    taken = "only the rows with no upper end count as survivors" if has_survivors else "every unit counts as failed"
+    doubts += [
+        f"column {column.name!r} may say which units failed, but it is not used, and {taken}. {_advice(column, prefix)}"
+        for column in doubtful
+        if column_names.hints_at_status(column.name) or not is_settled
+        if _is_surely_status(column) or _may_be_status(table, column, prefix)
+    ]
     named = [column.key for column in certain if column_names.hints_at_status(column.name)]
     return named[0] if named and (shapes is None or has_survivors) else None
 
 
-def _warn_if_possible(table: Table, column: _Column, prefix: str, has_survivors: bool) -> None:
-    if _is_surely_status(column) or _may_be_status(table, column, prefix):
-        taken = "only the rows with no upper end count as survivors" if has_survivors else "every unit counts as failed"
-        warn(
-            f"column {column.name!r} may say which units failed, but it is not used, and {taken}. "
-            f"{_advice(column, prefix)}",
-            DataWarning,
-        )
-
-
-def warn_of_disagreement(table: Table, unread: list[str], status: str, *, marks_censoring: bool) -> None:
-    for column in _columns(table, [key for key in unread if table.columns[key].dtype.kind not in "fiub"]):
-        if _is_certain(column) and _disagrees(table, column, status, marks_censoring=marks_censoring):
-            warn(
-                f"column {column.name!r} also says which units failed, and disagrees with {table.source(status)!r}, "
-                f"which is used. Leave out the wrong one, with {option('--ignore', column.name)} or "
-                f"{option('--ignore', table.source(status))}{IN_PYTHON}",
-                DataWarning,
-            )
+def disagreements(table: Table, unread: list[str], status: str, *, marks_censoring: bool) -> list[str]:
+    """Warnings about other columns of status words, beside the one in use."""
+    return [
+        f"column {column.name!r} also says which units failed, and disagrees with {table.source(status)!r}, "
+        f"which is used. Leave out the wrong one, with {option('--ignore', column.name)} or "
+        f"{option('--ignore', table.source(status))}{IN_PYTHON}"
+        for column in _columns(table, [key for key in unread if table.columns[key].dtype.kind not in "fiub"])
+        if _is_certain(column) and _disagrees(table, column, status, marks_censoring=marks_censoring)
+    ]
 
 
 def _disagrees(table: Table, column: _Column, status: str, *, marks_censoring: bool) -> bool:
@@ -153,6 +151,9 @@ def _is_certain(column: _Column) -> bool:
     if column_names.hints_at_status(column.name):
         # A lone F may be FALSE.
         return words != {"f"} or not column_names.role_of_ones(column.name)
+    if {WORDS[word] for word in words} in ({Outcome.EXACT}, {Outcome.INTERVAL}):
+        # It may say how the whole test was watched.
+        return False
     if words & PLAIN.keys():
         # A test that was passed or failed may be some other test.
         return not words & {"pass", "passed", "p", "ok", "good"}
@@ -179,7 +180,7 @@ def _may_be_status(table: Table, column: _Column, prefix: str) -> bool:
     if kinds == 1:
         is_running = column.is_words and not WORDS[next(iter(words))].is_failure
         return is_running or words <= NO | {"0"} or (column.is_flags and _marks_the_end(table, column, prefix))
-    if column.is_flags or column.is_words or (words & WORDS.keys() and "s" in words):
+    if column.is_flags or column.is_words or words & PLAIN.keys() or "s" in words:
         return True
     if column_names.is_something_else(column.name):
         return False

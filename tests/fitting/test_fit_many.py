@@ -117,3 +117,10 @@ def test_each_group_says_what_was_read_of_it():
     assert [(fit.read.rows, fit.read.failures, fit.read.survivors) for fit in fits] == [
         (10, failures, 10 - failures) for failures in (0, 7, 5, 5)
     ]
+
+
+def test_a_survivor_of_age_zero_adds_nothing_to_a_stacked_data_set():
+    time, failed = np.array([[0.0, 5, 8, 20], [0, 5, 8, 20]]), np.array([[0, 1, 1, 0], [1, 1, 1, 0]])
+    fits = aj.fit_many(aj.Exponential(), {"time": time, "failed": failed})
+    assert fits.status.tolist() == ["converged", "invalid_data"]
+    assert np.exp(fits.params["intercept"][0]) == pytest.approx(33 / 2)

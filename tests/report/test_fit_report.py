@@ -153,3 +153,13 @@ def test_a_small_test_gets_its_calibrated_bound_beside_the_profile_one(tmp_path)
     )
     assert text.index("Read 6 rows: 6 units, 4 failures, 2 survivors") < text.index(f"95%: at least {profile}")
     assert f"calibrated: at least {calibrated}" in text
+
+
+def test_a_bound_with_no_failures_states_what_it_rests_on_and_keeps_the_doubts(tmp_path):
+    with pytest.warns((aj.DataWarning, aj.FitWarning)):
+        fit = aj.fit(aj.Weibull(), {"time": [30.0, 40], "failed": 0, "qty": [1, 9]}, fixed={"shape": 2})
+    aj.plot.report(fit, tmp_path / "page.html", p=0.1, side="lower", level=0.9)
+    page = read(tmp_path / "page.html")
+    assert page.headings == ["Answer", "Warnings", "Method"]
+    for text in ("given shape = 2", number_text(50 * np.sqrt(np.log(0.9) / np.log(0.1))), "'qty' may be a number"):
+        assert text in page.text
