@@ -2,8 +2,8 @@
 
 import itertools
 import math
-from collections.abc import Mapping
-from contextlib import closing
+from collections.abc import Iterator, Mapping
+from contextlib import closing, contextmanager
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,14 +11,14 @@ import numpy as np
 from alt_jax.errors import DataWarning, warn
 from alt_jax.expectations.quadrature import Quadrature
 from alt_jax.inference import information
-from alt_jax.models.base import BaseModel
+from alt_jax.models.base import BaseModel, require_model
 from alt_jax.models.sampling import whole_number
-from alt_jax.planning import cell_information, trials
+from alt_jax.planning import cell_information, model_parts, trials
 from alt_jax.planning.arguments import share
 from alt_jax.planning.assessment_results import NOTABLE_RISK, Assessment, Assessments
 from alt_jax.planning.cell_information import Rows
 from alt_jax.planning.cells import Cells, read_cells
-from alt_jax.planning.question import Question, ask
+from alt_jax.planning.question import Question, ask, bound
 from alt_jax.runtime.frozen import FrozenDict, read_only
 from alt_jax.runtime.precision import in_float64
 from alt_jax.simulation.progress import Progress
@@ -66,20 +66,32 @@ def assess(
     `fixed` holds the parameters that the fit will take as known. `replicates=0` leaves the simulation out.
     """
     settings = Settings.checked(level, replicates, seed, progress)
-    question = ask(model, guess, use, target, of, fixed)
+    require_model(model)
+    questions: dict[BaseModel, Question] = {}
     named = _by_name(design)
     found = {}
     for name, one in ({0: design} if named is None else named).items():
-        try:
-            cells = read_cells(model, one)
+        with _naming(None if named is None else name):
+            tested = bound(model, guess, one)
+            cells = read_cells(tested, one)
+        if tested not in questions:
+            questions[tested] = ask(tested, guess, use, target, of, fixed)
+        question = questions[tested]
+        with _naming(None if named is None else name):
             check_conditions(question, cells.rows)
-        except ValueError as error:
-            error.args = error.args if named is None else (f"design {name!r}: {error}",)
-            raise
         found[name] = assess_cells(question, cells, settings)
     if all(one.expected_failures.sum() < NOTHING_FAILS for one in found.values()):
         raise ValueError(f"under this guess nothing fails before the test ends. {MORE_FAILURES}")
     return found[0] if named is None else Assessments(found)
+
+
+@contextmanager
+def _naming(design: Any) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        error.args = error.args if design is None else (f"design {design!r}: {error}",)
+        raise
 
 
 def _by_name(design: Any) -> dict[Any, Any] | None:
@@ -99,14 +111,15 @@ def check_conditions(question: Question, rows: Rows) -> None:
     model = question.model
     for flat in question.guesses:
         model.check_truth(model.layout.unflatten(flat), rows)
-    for stress in getattr(model, "stresses", ()):
-        for message in stress.cautions(rows[stress.column]):
+    columns = {**(getattr(model, "profile_table", None) or {}), **rows}
+    for stress in model_parts.stresses(model):
+        for message in stress.cautions(np.asarray(columns[stress.column])):
             warn(message, DataWarning)
 
 
 def assess_cells(question: Question, cells: Cells, settings: Settings, moving: tuple[str, ...] = ()) -> Assessment:
     """`moving` changes no result. It picks the program that a search has already compiled."""
-    notes = []
+    notes = _irregularities(question)
     replicates = trials.default_replicates(cells.units.sum()) if settings.replicates is None else settings.replicates
     simulated = None
     if replicates:
@@ -142,6 +155,22 @@ def assess_cells(question: Question, cells: Cells, settings: Settings, moving: t
         _columns=FrozenDict(cells.columns),
         **{name: math.nan if simulated is None else getattr(simulated, name) for name in measures},
     )
+
+
+def _irregularities(question: Question) -> list[str]:
+    """Where large-sample theory does not hold, however large the test."""
+    layout, notes = question.model.layout, []
+    lower, upper = layout.per_entry(lambda _, domain: domain.lower), layout.per_entry(lambda _, domain: domain.upper)
+    on_bound = ((question.guesses == lower) | (question.guesses == upper)).any(axis=0)[question.free]
+    if on_bound.any():
+        names = ", ".join(itertools.compress(question.free_names, on_bound))
+        notes.append(f"The guess has {names} on a bound, for which se does not allow. Go by error90, or use fixed=.")
+    if getattr(question.model, "has_threshold", False) and any("threshold" in name for name in question.free_names):
+        notes.append(
+            "With a threshold to estimate, se holds only if the density rises gently from it, as a Weibull's does "
+            "for a shape over 2. Go by error90."
+        )
+    return notes
 
 
 def large_sample(question: Question, cells: Cells, moving: tuple[str, ...], seed: int) -> float:

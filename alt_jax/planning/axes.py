@@ -9,6 +9,7 @@ import numpy as np
 from scipy import interpolate
 
 from alt_jax.models.base import BaseModel
+from alt_jax.planning import model_parts
 from alt_jax.planning.arguments import is_number
 
 _KNOTS = 513
@@ -62,7 +63,7 @@ class Choices:
 
     @classmethod
     def among(cls, model: BaseModel, name: str, levels: list[Any]) -> "Choices":
-        if len(levels) == 1 or not all(map(is_number, levels)):
+        if len(levels) == 1 or name in model.label_columns or not all(map(is_number, levels)):
             return cls(name, levels, None)
         return cls(name, sorted(levels), _positions(model, name, np.sort(np.array(levels, float))))
 
@@ -92,7 +93,7 @@ Axis = Interval | Choices
 
 
 def _term(model: BaseModel, name: str) -> Callable[[Any], Any]:
-    for stress in getattr(model, "stresses", ()):
+    for stress in model_parts.stresses(model):
         if stress.column == name:
             return stress.relation.term
     return lambda values: values

@@ -7,13 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 from scipy import optimize
 
+from alt_jax.engine import user_code
 from alt_jax.errors import DataWarning, warn
 from alt_jax.inference import predictions, scales
 from alt_jax.inference.requests import parse_target
 from alt_jax.inference.targets import Target
-from alt_jax.models.base import BaseModel, LifeModel
+from alt_jax.models.base import BaseModel, LifeModel, require_model
 from alt_jax.planning.arguments import is_number, positive, share
-from alt_jax.planning.question import conditions_text, default_life, parameters_from
+from alt_jax.planning.model_parts import side_by_side
+from alt_jax.planning.question import bound, conditions_text, default_life, parameters_from
 from alt_jax.runtime.precision import in_float64
 
 # Facts are rounded, so more of them than are needed may disagree by this much in a logarithm.
@@ -45,9 +47,10 @@ def guess(
     `failing` lists (conditions, the share failing by `time`), or (conditions, share, its own time). `known` lists
     (a target as `interval` takes it, its value). `fixed` gives parameters, such as a `shape` or an `Ea`.
     """
+    failing, known = _entries(failing, "failing"), _entries(known, "known")
+    model = user_code.pinned(bound(require_model(model), fixed, _conditions_met([*failing, *known])))
     held = parameters_from(model, fixed, "fixed=")
-    facts = [_failing(model, entry, time, of) for entry in _entries(failing, "failing")]
-    facts += [_known(model, entry, of) for entry in _entries(known, "known")]
+    facts = [*(_failing(model, entry, time, of) for entry in failing), *(_known(model, entry, of) for entry in known)]
     equations = _Equations(model, facts, held)
     if not facts and equations.names:
         raise ValueError(_too_little(equations.names, len(equations.names)))
@@ -62,7 +65,9 @@ def guess(
         )
     _require_determined(equations.names, slopes)
     params = model.layout.unflatten(equations.params(solution))
-    for name in [name for name in params if name.split("_")[0] == "Ea" and params[name] < 0]:
+    # In a product of stresses, or in the spread, an activation energy may have either sign.
+    energies = [name for name in params if name.split("_")[0] == "Ea" and not getattr(model, "interactions", ())]
+    for name in [name for name in params if name in energies and params[name] < 0]:
         warn(f"the guess has {name} = {params[name]:.3g}, so life grows with temperature; check the facts", DataWarning)
     return {name: value if value.ndim else float(value) for name, value in params.items()}
 
@@ -71,6 +76,17 @@ def _entries(given: Any, argument: str) -> Sequence[Any]:
     if not isinstance(given, Sequence) or isinstance(given, str):
         raise ValueError(f"{argument}= must be a list of pairs, not {given!r}")
     return given
+
+
+def _conditions_met(entries: list[Any]) -> dict[str, list[Any]]:
+    """As a design, from which a model learns the levels of its factors."""
+    met: dict[str, list[Any]] = {"units": [1]}
+    for entry in entries:
+        if isinstance(entry, Sequence) and entry and isinstance(entry[0], Mapping):
+            places = [entry[0].get("at"), entry[0].get("versus")] if "quantity" in entry[0] else [entry[0]]
+            for name, value in [pair for at in places if isinstance(at, Mapping) for pair in at.items()]:
+                met.setdefault(name, []).append(value)
+    return side_by_side(met)
 
 
 def _failing(model: BaseModel, entry: Any, time: float | None, of: str | None) -> _Fact:
@@ -82,7 +98,7 @@ def _failing(model: BaseModel, entry: Any, time: float | None, of: str | None) -
     if when is None:
         raise ValueError("failing= needs time=, by which those shares fail")
     failed, when = share(failed, "a share in failing="), positive(when, "time")
-    predictions.conditions(model, at, "failing")
+    predictions.conditions(model, at, "failing", of if of in model.lives else None)
     # As a quantile, the equation is linear in the parameters of most models, however far out in a tail.
     target = predictions.prediction(model, "quantile", at, p=failed, of=of or default_life(model))
     return _Fact(f"{100 * failed:g}% failing by {when:g}{_where(at)}", target, np.log(when))

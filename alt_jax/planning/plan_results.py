@@ -35,7 +35,6 @@ class Plan(Printable):
     the units. It is by the determinant for `criterion="d"`, and otherwise by the variance."""
     certificate: float
     """The theorem's check of the optimum that `efficiency` refers to. It is 1 for a true optimum."""
-    change_time: float | None
     _design: dict[str, Any]
     _steps: dict[str, list[Any]]
     _question: Question
@@ -45,6 +44,11 @@ class Plan(Printable):
     def design(self) -> dict[str, Any]:
         """As `simulate`, `study` and `assess` take it."""
         return copy.deepcopy(self._design)
+
+    @property
+    def change_time(self) -> float | None:
+        """Of a two-step test."""
+        return self._steps["start"][1] if self._steps else None
 
     @property
     def units(self) -> int:
@@ -64,5 +68,4 @@ class Plan(Printable):
 
     def _sheet(self) -> Sheet:
         sheet = self.assessment._sheet()
-        change = [] if self.change_time is None else [f"Change the stress at {self.change_time:g}."]
-        return sheet._replace(title=self._title(), notes=[*change, *sheet.notes, self._optimality()])
+        return sheet._replace(title=self._title(), notes=[*sheet.notes, self._optimality()])

@@ -9,7 +9,7 @@ import numpy as np
 
 from alt_jax.designs.design import MOST_UNITS
 from alt_jax.errors import FitWarning, warn
-from alt_jax.models.base import BaseModel
+from alt_jax.models.base import BaseModel, require_model
 from alt_jax.models.sampling import whole_number
 from alt_jax.planning import simulated_search, sizing
 from alt_jax.planning.any_levels import AnyLevels
@@ -20,10 +20,12 @@ from alt_jax.planning.axes import Interval
 from alt_jax.planning.criteria import Criterion, Support
 from alt_jax.planning.kinds import Allocation, Kind, Optimum
 from alt_jax.planning.plan_results import AIMS, Plan
-from alt_jax.planning.question import ask
-from alt_jax.planning.region import Region, read_region
+from alt_jax.planning.question import ask, bound
+from alt_jax.planning.region import Region
+from alt_jax.planning.region_arguments import listed_levels, read_region
 from alt_jax.planning.three_levels import ThreeLevels
 from alt_jax.planning.trade_offs import trade_offs
+from alt_jax.planning.two_steps import OneCell, with_change_time
 from alt_jax.runtime.precision import in_float64
 
 KINDS = ("compromise", "4:2:1", "optimal")
@@ -42,6 +44,7 @@ def plan(
     precision: float | None = None,
     stop_time: float | None = None,
     inspections: Sequence[float] | None = None,
+    change_time: Sequence[float] | None = None,
     target: Any = "B10",
     of: str | None = None,
     kind: str | None = None,
@@ -55,7 +58,8 @@ def plan(
     """The test that best estimates `target` at the conditions of `use`, if the guess is true.
 
     Each stress has `limits`, as (low, high), or the only `levels` allowed. Give the number of `units`, or the
-    `precision`: the factor between the estimate and either end of its interval at `level`.
+    `precision`: the factor between the estimate and either end of its interval at `level`. For a model with a
+    profile of two steps, `change_time` gives the earliest and the latest time at which the stress may change.
 
     `kind` is "compromise" (a fifth of the units in the middle; the default wherever there is a middle), "4:2:1" or
     "optimal". `criterion` is "variance", "d" or "simulated". The other arguments are those of `assess`.
@@ -63,9 +67,10 @@ def plan(
     _check_choice(kind, "kind", (None, *KINDS))
     _check_choice(criterion, "criterion", CRITERIA)
     settings = Settings.checked(level, replicates, seed, progress)
+    model = bound(require_model(model), guess, listed_levels(model, levels) | {"units": 1})
     question = ask(model, guess, use, target, of, fixed)
-    region = read_region(question.model, limits, levels, stop_time, inspections)
-    kind = _kind_for(region, kind)
+    region = read_region(question.model, limits, levels, stop_time, inspections, change_time)
+    kind = _kind_for(region, kind) if change_time is None else _two_step_kind(kind)
     fewest = max(len(question.free), {"compromise": 3, "4:2:1": 4}.get(kind, 1))
     _check_size(units, precision, fewest, criterion)
     check_conditions(question, region.rows(region.grid(1)[0]))
@@ -95,8 +100,11 @@ def plan(
     design = {name: cells.columns[name] for name in (axis.name for axis in region.axes)}
     design |= {"units": [int(count) for count in cells.units], **region.schedule}
     curves = functools.partial(trade_offs, family, found, settings._replace(replicates=assessment.replicates))
-    efficiency, certificate = _optimality(measure, best, found.support, criterion == "d")
-    return Plan(model, kind, criterion, assessment, efficiency, certificate, None, design, {}, question, curves)
+    bounds = _optimality(measure, best, found.support, criterion == "d")
+    steps: dict[str, list[Any]] = {}
+    if change_time is not None:
+        model, design, steps = with_change_time(model, design)
+    return Plan(model, kind, criterion, assessment, *bounds, design, steps, question, curves)
 
 
 def _check_choice(given: Any, argument: str, allowed: tuple[str | None, ...]) -> None:
@@ -138,6 +146,14 @@ def _kind_for(region: Region, kind: str | None) -> str:
     return kind
 
 
+def _two_step_kind(kind: str | None) -> str:
+    if kind not in (None, "optimal"):
+        raise ValueError(
+            f"with change_time= every unit follows one profile, so there is no {kind} plan; leave out kind="
+        )
+    return "two-step"
+
+
 def _require_failures(measure: Criterion, units: int | None) -> None:
     """Under every guess. A model that does not say what a failure is has NaN here, and passes."""
     most = measure.failing.max(axis=0)
@@ -155,6 +171,8 @@ def _family(kind: str, unrestricted: AnyLevels, optimal: Support) -> Kind:
     measure, region = unrestricted.criterion, unrestricted.region
     if kind == "optimal":
         return unrestricted
+    if kind == "two-step":
+        return OneCell(measure)
     if len(region.varied) > 1:
         return AnyLevels.around_middle(measure, optimal)
     first, last = measure.severity(measure.grid[[0, -1]])
@@ -178,9 +196,8 @@ def _optimality(measure: Criterion, best: Optimum, chosen: Support, by_determina
 def _judge(assessment: Assessment, kind: str, criterion: str) -> None:
     """Refuse a plan that gives no estimate, and warn of one that often gives none."""
     if not math.isfinite(assessment.se):
-        remedy = (
-            "Use more units" if kind == "optimal" else "Use kind='optimal', which may have more levels, or more units"
-        )
+        remedies = {"optimal": "Use more units", "two-step": "Give in fixed= what two steps cannot show"}
+        remedy = remedies.get(kind, "Use kind='optimal', which may have more levels, or more units")
         raise ValueError(f"no {kind} plan of this size can determine every parameter. {remedy}")
     if assessment.no_estimate == 1 and assessment.replicates >= 100:
         raise ValueError(

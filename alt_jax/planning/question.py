@@ -16,7 +16,8 @@ from alt_jax.fitting.single import Fit
 from alt_jax.inference import predictions, scales
 from alt_jax.inference.requests import parse_target
 from alt_jax.inference.targets import Target
-from alt_jax.models.base import BaseModel, LifeModel, require_model
+from alt_jax.models.base import BaseModel, LifeModel
+from alt_jax.planning import model_parts
 
 MOST_GUESSES = 1000
 
@@ -73,11 +74,22 @@ class Question:
         return np.where(np.isnan(error), np.inf, error)
 
 
+def _listed(guess: Any) -> list[Any]:
+    return list(guess) if isinstance(guess, Sequence) and not isinstance(guess, str) else [guess]
+
+
+def bound(model: BaseModel, guess: Any, design: Any) -> BaseModel:
+    """The model with the factor levels of a design, and the failure modes that the guess names."""
+    first = next(iter(_listed(guess)), None)
+    names = first.params if isinstance(first, Fit) else first
+    return model.bound_to(design, list(map(str, names)) if isinstance(names, Mapping) else ())
+
+
 def ask(model: BaseModel, guess: Any, use: Any, target: Any, of: str | None, fixed: Any) -> Question:
     """The arguments that `assess` and `plan` share, checked."""
-    model = user_code.pinned(require_model(model))
+    model = user_code.pinned(model)
     estimator = estimators.choose(model, fixed=parameters_from(model, fixed, "fixed="))
-    given = list(guess) if isinstance(guess, Sequence) and not isinstance(guess, str) else [guess]
+    given = _listed(guess)
     if not 0 < len(given) <= MOST_GUESSES:
         raise ValueError(f"a list of guesses must have from 1 to {MOST_GUESSES:,} of them, not {len(given):,}")
     flat = np.array([_flat(estimator, one) for one in given])
@@ -115,7 +127,7 @@ def _flat(estimator: Estimator, guess: Any) -> np.ndarray:
 
 
 def _form(model: BaseModel) -> tuple[str, list[str]]:
-    return model.name, sorted(stress.relation.name for stress in getattr(model, "stresses", ()))
+    return model.name, sorted(stress.relation.name for stress in model_parts.stresses(model))
 
 
 def parameters_from(model: BaseModel, given: Any, argument: str) -> dict[str, np.ndarray]:
@@ -149,8 +161,8 @@ def _request(model: BaseModel, use: Any, target: Any, of: str | None) -> Any:
     request = {"of": of or default_life(model), "at": use, **target}
     if "at" not in target:
         if not use and set(model.conditions) - set(model.default_conditions):
-            raise ValueError(f"use= is needed: the value of {' and '.join(model.conditions)} in use")
-        predictions.conditions(model, use, "use")
+            raise ValueError(f"use= is needed: the value of {' and '.join(model.stress_columns)} in use")
+        predictions.conditions(model, use, "use", request["of"] if request["of"] in model.lives else None)
     return request
 
 

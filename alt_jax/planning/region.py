@@ -2,25 +2,15 @@
 
 import itertools
 import math
-from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from alt_jax.errors import DataError
-from alt_jax.models.base import BaseModel, LifeModel
-from alt_jax.planning import cell_information
-from alt_jax.planning.arguments import is_number, positive
 from alt_jax.planning.axes import Axis, Choices, Interval
 from alt_jax.planning.cell_information import Rows
-from alt_jax.planning.cells import Cells, read_cells
-
-MOST_LEVELS = 200
-MOST_COMBINATIONS = 20_000
-# Points along each axis, by the number of axes, where the information must be simulated at each.
-_SIMULATED_GRID = {1: 41, 2: 11, 3: 5}
+from alt_jax.planning.cells import Cells
 
 
 @dataclass(frozen=True, eq=False)
@@ -84,128 +74,3 @@ class Region:
         rows |= {name: np.array(columns[name], float) for name in self.moving}
         columns |= {name: [value] * len(groups) for name, value in self.schedule.items()}
         return Cells(columns, rows, np.array([units[group].sum() for group in groups], float))
-
-
-def read_region(model: BaseModel, limits: Any, levels: Any, stop_time: Any, inspections: Any) -> Region:
-    bounds = {name: _limits(name, pair) for name, pair in _by_stress(model, limits, "limits").items()}
-    allowed = {name: _levels(name, given) for name, given in _by_stress(model, levels, "levels").items()}
-    for name, (low, high) in bounds.items():
-        for level in allowed.get(name, ()):
-            if not is_number(level) or not low <= level <= high:
-                raise ValueError(f"levels= has {name} = {level!r}, outside its limits ({low:g}, {high:g}); drop one")
-    allowed = {name: [low] for name, (low, high) in bounds.items() if low == high} | allowed
-    names = list({**bounds, **allowed})
-    if isinstance(model, LifeModel):
-        allowed |= {name: [value] for name, value in model.default_conditions.items() if name not in names}
-        names = list(model.conditions)
-        for name in [name for name in names if name not in bounds and name not in allowed]:
-            raise ValueError(f"give the values that {name} may take: limits={{{name!r}: (low, high)}}, or levels=")
-    schedule = _schedule(stop_time, inspections)
-    ends = [allowed.get(name) or bounds[name] for name in names]
-    is_exact = cell_information.is_exact(model, _checked_ends(model, names, ends, schedule))
-    for name in [name for name in names if name not in allowed]:
-        _require_continuous(model, name, dict(zip(names, ends, strict=True)))
-    axes = [
-        Choices.among(model, name, allowed[name]) if name in allowed else Interval.between(model, name, *bounds[name])
-        for name in names
-    ]
-    if not is_exact:
-        ticks = np.linspace(0, 1, _SIMULATED_GRID.get(sum(isinstance(axis, Interval) for axis in axes), 3))
-        axes = [_as_choices(model, axis, ticks) if isinstance(axis, Interval) else axis for axis in axes]
-    combinations = [axis.levels if isinstance(axis, Choices) else [axis.low] for axis in axes]
-    count = math.prod(len(axis.levels) if isinstance(axis, Choices) else 3 for axis in axes)
-    if count > MOST_COMBINATIONS:
-        raise ValueError(f"the levels make {count:,} combinations, and the limit is {MOST_COMBINATIONS:,}; give fewer")
-    table = dict(zip(names, map(list, zip(*itertools.product(*combinations), strict=True)), strict=True))
-    return Region(tuple(axes), schedule, read_cells(model, {**table, **schedule, "units": 1}).rows, is_exact)
-
-
-def _as_choices(model: BaseModel, axis: Interval, ticks: np.ndarray) -> Choices:
-    return Choices.among(model, axis.name, list({axis.setting(tick) for tick in ticks}))
-
-
-def _checked_ends(model: BaseModel, names: list[str], ends: Sequence[Sequence[Any]], schedule: dict[str, Any]) -> Rows:
-    """Every limit and every level is in some cell of one design, which the model then checks."""
-    count = max(map(len, ends), default=1)
-    table = {
-        name: [values[row % len(values)] for row in range(count)] for name, values in zip(names, ends, strict=True)
-    }
-    try:
-        return read_cells(model, {**table, **schedule, "units": 1}).rows
-    except DataError as error:
-        raise DataError(f"the limits, levels and times do not make a test: {error}") from None
-
-
-def _require_continuous(model: BaseModel, name: str, ends: dict[str, Any]) -> None:
-    low, high = ends[name]
-    try:
-        read_cells(
-            model, {other: [ends[other][0]] for other in ends} | {name: [low + (high - low) / math.pi], "units": 1}
-        )
-    except DataError as error:
-        raise ValueError(f"{name} cannot take every value within its limits; list them in levels= ({error})") from None
-
-
-def _by_stress(model: BaseModel, given: Any, argument: str) -> dict[str, Any]:
-    if given is None:
-        return {}
-    conditions = model.conditions if isinstance(model, LifeModel) else None
-    if not isinstance(given, Mapping):
-        if conditions is None or len(conditions) != 1:
-            example = "(50, 120)" if argument == "limits" else "[85, 105, 125]"
-            raise ValueError(f"{argument}= must name each stress, as in {{'temp_c': {example}}}, not {given!r}")
-        given = {conditions[0]: given}
-    for name in given:
-        if name in ("units", "cell", "stop_time", "stop_failures", "inspections"):
-            raise ValueError(f"{argument}= has {name!r}, which a plan does not vary from cell to cell")
-        if conditions is not None and name not in conditions:
-            raise ValueError(
-                f"{argument}= has {name!r}, but the model's stresses are {', '.join(conditions) or 'none'}"
-            )
-    return dict(given)
-
-
-def _as_list(given: Any) -> list[Any] | None:
-    given = given.tolist() if hasattr(given, "tolist") else given
-    if not isinstance(given, Sequence) or isinstance(given, str):
-        return None
-    return [value.item() if isinstance(value, np.generic) else value for value in given]
-
-
-def _is_finite(value: Any) -> bool:
-    return is_number(value) and abs(value) < 1e300
-
-
-def _limits(name: str, given: Any) -> tuple[float, float]:
-    pair = _as_list(given)
-    if pair is None or len(pair) != 2 or not all(map(_is_finite, pair)):
-        raise ValueError(f"the limits of {name} must be two finite numbers, (low, high), not {given!r}")
-    low, high = map(float, pair)
-    if low > high:
-        raise ValueError(f"the limits of {name} are in the wrong order: write ({high:g}, {low:g}), the lower first")
-    return (low, high) if high - low > 1e-9 * abs(high) else (high, high)
-
-
-def _levels(name: str, given: Any) -> list[Any]:
-    levels = _as_list(given)
-    if not levels or not (all(map(_is_finite, levels)) or all(isinstance(level, str) for level in levels)):
-        raise ValueError(f"the levels of {name} must be a list of finite numbers, or of labels, not {given!r}")
-    if len(levels) > MOST_LEVELS:
-        raise ValueError(f"{name} has {len(levels):,} levels, and the limit is {MOST_LEVELS}; give limits= instead")
-    return list(dict.fromkeys(levels))
-
-
-def _schedule(stop_time: Any, inspections: Any) -> dict[str, Any]:
-    schedule: dict[str, Any] = {}
-    if stop_time is not None and not (is_number(stop_time) and stop_time == math.inf):
-        schedule["stop_time"] = positive(stop_time, "stop_time")
-    if inspections is not None:
-        times = _as_list(inspections)
-        if not times:
-            raise ValueError(f"inspections= must be a list of times, such as [250, 500, 1000], not {inspections!r}")
-        times = sorted({positive(time, "each time in inspections=") for time in times})
-        end = schedule.get("stop_time", times[-1])
-        if times[-1] > end:
-            raise ValueError(f"an inspection at {times[-1]:g} comes after stop_time = {end:g}; drop or change one")
-        schedule["inspections"] = sorted({*times, end})
-    return schedule

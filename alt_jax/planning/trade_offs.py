@@ -5,6 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from alt_jax.lives.profiles import CHANGE_TIME
 from alt_jax.planning.assessment_results import Assessment
 from alt_jax.planning.assessments import Settings, assess_cells
 from alt_jax.planning.axes import Interval
@@ -39,7 +40,8 @@ def trade_offs(kind: Kind, plan: Allocation, settings: Settings) -> list[TradeOf
                 continue
             ticks = np.linspace(0, 1, _POINTS)
             ticks = ticks if isinstance(axis, Interval) else np.rint(ticks * (len(axis.levels) - 1))
-            curve = TradeOff(axis.name, f"the low level of {axis.name}", axis.setting(planned), [], [])
+            subject = "the change time" if axis.name == CHANGE_TIME else f"the low level of {axis.name}"
+            curve = TradeOff(axis.name, subject, axis.setting(planned), [], [])
             for tick in np.union1d(ticks, planned):
                 points = kind.with_level(plan.points, mildest, place, tick)
                 if points is not None and axis.setting(tick) not in curve.levels:

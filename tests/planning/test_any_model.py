@@ -70,3 +70,48 @@ def test_a_users_own_model():
     assert found.design == {"x": [0, 1], "units": [20, 10]}
     assert found.assessment.se == pytest.approx(np.sqrt(9 / 30))
     assert aj.assess(model, guess, {"x": 0.3, "units": 30}, target=target, replicates=0).se == np.inf
+
+
+STEPPED = aj.Exponential(stress={"x": "loglinear"}, profiles={"profile": "step", "start": [0, 1], "x": [1.5, 2.5]})
+DECAY = {"intercept": 9.0, "b": -2.0}
+
+
+def test_the_change_time_of_a_two_step_test():
+    """Miller and Nelson's closed form for exponential lives that are run to failure."""
+    asked = {"use": {"x": 0}, "target": "mean", "replicates": 4000}
+    found = aj.plan(STEPPED, DECAY, change_time=(0, 2000), units=200, **asked)
+    extrapolation, first_mean = 1.5, np.exp(6)
+    assert found.change_time == pytest.approx(first_mean * np.log(2 + 1 / extrapolation), abs=1)
+    assert found.assessment.se == pytest.approx((1 + 2 * extrapolation) / np.sqrt(200), rel=1e-5)
+    again = aj.assess(found.model, DECAY, found.design, **asked)
+    assert (again.se, again.error90) == pytest.approx((found.assessment.se, found.assessment.error90))
+    assert again.error90 == pytest.approx(1.645 * again.se, rel=0.06)
+    with pytest.raises(aj.DataError, match="profile"):
+        aj.simulate(STEPPED, DECAY, found.design)
+
+
+@pytest.mark.parametrize(
+    ("changes", "message"),
+    [
+        ({"change_time": (900, 10)}, "wrong order"),
+        ({"stop_time": 5}, "begin before the test ends at 5"),
+        ({"kind": "4:2:1"}, "leave out kind="),
+        ({"model": aj.Exponential(stress={"x": "loglinear"}), "limits": (1, 2)}, "needs a model with profiles="),
+    ],
+)
+def test_bad_change_times(changes, message):
+    with pytest.raises(ValueError, match=message):
+        aj.plan(**{"model": STEPPED, "guess": DECAY, "use": {"x": 0}, "change_time": (10, 900), "units": 9} | changes)
+
+
+def test_a_factor():
+    """With complete exponential lives, the determinant is greatest with equal numbers at each level."""
+    model = aj.Exponential(stress={"maker": "factor"})
+    guess = aj.guess(model, time=10, failing=[({"maker": maker}, 0.1 * n) for n, maker in enumerate("cab", start=1)])
+    assert guess["intercept"] == pytest.approx(np.log(-10 / np.log(0.8)))
+    asked = {"use": {"maker": "b"}, "target": "mean", "replicates": 0}
+    found = aj.plan(model, guess, levels={"maker": ["c", "a", "b"]}, units=30, criterion="d", **asked)
+    assert found.design == {"maker": ["a", "b", "c"], "units": [10, 10, 10]}
+    assert aj.assess(model, guess, found.design, **asked).se == pytest.approx(10**-0.5)
+    with pytest.raises(ValueError, match="give the levels of the factor maker"):
+        aj.plan(model, guess, units=30, **asked)

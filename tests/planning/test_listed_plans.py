@@ -10,7 +10,7 @@ from tests import reference
 from tests.planning import listed
 
 CASES = """
-    reliawiki_torque adhesive_bond_SMRD adhesive_bond_probabilities minitab_capacitor
+    reliawiki_torque adhesive_bond_SMRD adhesive_bond_probabilities minitab_capacitor altopt_temperature_humidity
     altopt_without_interaction small_30_half_fail small_30_adhesive lognormal weibull_inspections
     weibull_two_inspections prior_averaged
 """.split()  # noqa: SIM905
