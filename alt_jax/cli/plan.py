@@ -49,5 +49,6 @@ def _document(result: "Plan") -> dict[str, Any]:
         "model": result.model.name,
         "guess": [question.model.layout.unflatten(flat) for flat in question.guesses[question.listed]],
         **{name: getattr(result, name) for name in own},
+        "steps": result._steps or None,
         "assessment": {name: getattr(result.assessment, name) for name in assessed},
     }

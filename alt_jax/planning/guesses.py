@@ -23,6 +23,8 @@ _TOLERANCE = 0.01
 _EXACT = 1e-9
 # A direction is undetermined if the facts change along it by less than this share of the most.
 _FLAT = 1e-8
+# A positive parameter has run off if the facts hardly change with its logarithm.
+_VANISHED = 1e-6
 
 
 class _Fact(NamedTuple):
@@ -64,6 +66,14 @@ def guess(
             "Drop or correct the fact that is least sure"
         )
     _require_determined(equations.names, slopes)
+    vanished = equations.logged & (np.linalg.norm(slopes, axis=0) < _VANISHED)
+    if vanished.any():
+        names = ", ".join(itertools.compress(equations.names, vanished))
+        raise ValueError(
+            f"the information is contradictory, or too little: it is met only as {names} tends to 0 or to infinity. "
+            f"Shares failing by one time cannot show the spread of life, so give {names} in fixed=, or a share at "
+            "another time"
+        )
     params = model.layout.unflatten(equations.params(solution))
     # In a product of stresses, or in the spread, an activation energy may have either sign.
     energies = [name for name in params if name.split("_")[0] == "Ea" and not getattr(model, "interactions", ())]
@@ -132,15 +142,15 @@ class _Equations:
         self._free = layout.per_entry(lambda name, _: name not in held)
         self.names = list(itertools.compress(layout.labels, self._free))
         self._held = layout.flatten_on_host({name: np.zeros(d.shape) for name, d in model.domains.items()} | held)
-        self._logged = layout.per_entry(lambda _, domain: domain.logged)[self._free]
+        self.logged = layout.per_entry(lambda _, domain: domain.logged)[self._free]
         lower = layout.per_entry(lambda _, domain: domain.lower)[self._free]
         upper = layout.per_entry(lambda _, domain: domain.upper)[self._free]
-        self._lower = np.where(self._logged, -np.inf, lower)
-        self._upper = np.where(self._logged, np.log(np.where(self._logged, upper, 1.0)), upper)
+        self._lower = np.where(self.logged, -np.inf, lower)
+        self._upper = np.where(self.logged, np.log(np.where(self.logged, upper, 1.0)), upper)
 
     def params(self, x: np.ndarray) -> np.ndarray:
         flat = self._held.copy()
-        flat[self._free] = np.where(self._logged, np.exp(np.clip(x, -700, 700)), x)
+        flat[self._free] = np.where(self.logged, np.exp(np.clip(x, -700, 700)), x)
         return flat
 
     def at(self, x: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -152,14 +162,14 @@ class _Equations:
             # A fact with no logarithm is judged against its own size.
             size = abs(fact.goal) or 1.0 if fact.target.link is scales.NATURAL else 1.0
             misses[row], slopes[row] = (value[0] - fact.goal) / size, gradient[0, self._free] / size
-        return misses, np.nan_to_num(slopes * np.where(self._logged, flat[self._free], 1.0))
+        return misses, np.nan_to_num(slopes * np.where(self.logged, flat[self._free], 1.0))
 
     def _starts(self) -> Iterator[np.ndarray]:
         """Some models have no life at the first: a mean that is not positive, or too few units that can fail."""
         for plain, place in ((0.0, 0.5), (1.0, 0.999), (1e3, 0.1), (1e-3, 0.9)):
             with np.errstate(invalid="ignore"):
                 inside = self._lower + place * (self._upper - self._lower)
-            loose = np.where(self._logged, np.minimum(0.0, self._upper + np.log(place)), plain)
+            loose = np.where(self.logged, np.minimum(0.0, self._upper + np.log(place)), plain)
             loose = np.where(np.isfinite(self._lower), self._lower + max(plain, 1e-6), loose)
             yield np.where(np.isfinite(inside), inside, loose)
 

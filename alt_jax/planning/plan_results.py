@@ -64,7 +64,8 @@ class Plan(Printable):
 
     def _optimality(self) -> str:
         by = "determinant" if self.criterion == "d" else "large-sample variance"
-        return f"By {by} it is at least {int(1000 * self.efficiency) / 1000:.1%} as efficient as any allowed plan."
+        rival = "any plan with a change time for each unit" if self._steps else "any allowed plan"
+        return f"By {by} it is at least {int(1000 * self.efficiency) / 1000:.1%} as efficient as {rival}."
 
     def _sheet(self) -> Sheet:
         sheet = self.assessment._sheet()

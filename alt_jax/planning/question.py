@@ -30,7 +30,17 @@ class Question:
     listed: np.ndarray
     """For each guess as the user listed it, its row."""
     target: Target
-    label: str
+    request: Any
+    """The target as `parse_target` takes it."""
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A target's link holds JAX functions, which cannot be pickled.
+        return _parsed, (self.estimator, self.guesses, self.listed, self.request)
+
+    @property
+    def label(self) -> str:
+        at = self.request.get("at") if isinstance(self.request, Mapping) else None
+        return f"{self.target.label} at {conditions_text(at)}" if at else self.target.label
 
     @property
     def model(self) -> BaseModel:
@@ -95,13 +105,15 @@ def ask(model: BaseModel, guess: Any, use: Any, target: Any, of: str | None, fix
     flat = np.array([_flat(estimator, one) for one in given])
     _, first, listed = np.unique(flat, axis=0, return_index=True, return_inverse=True)
     order = np.argsort(first)
-    request = _request(model, use, target, of)
-    parsed = parse_target(model, request)
-    question = Question(
-        estimator, flat[first[order]], np.argsort(order)[listed.ravel()], parsed, _label(parsed, request)
+    question = _parsed(
+        estimator, flat[first[order]], np.argsort(order)[listed.ravel()], _request(model, use, target, of)
     )
     _check(question)
     return question
+
+
+def _parsed(estimator: Estimator, guesses: np.ndarray, listed: np.ndarray, request: Any) -> Question:
+    return Question(estimator, guesses, listed, parse_target(estimator.model, request), request)
 
 
 def _flat(estimator: Estimator, guess: Any) -> np.ndarray:
@@ -158,17 +170,14 @@ def _request(model: BaseModel, use: Any, target: Any, of: str | None) -> Any:
         target = {"quantity": target}
     if not isinstance(target, Mapping):
         return target
-    request = {"of": of or default_life(model), "at": use, **target}
+    request = {"of": of or default_life(model), "at": use and dict(use), **target}
     if "at" not in target:
         if not use and set(model.conditions) - set(model.default_conditions):
-            raise ValueError(f"use= is needed: the value of {' and '.join(model.stress_columns)} in use")
+            raise ValueError(
+                f"use= is needed: the value of {' and '.join(model.stress_columns)} in use; or give a parameter as target="
+            )
         predictions.conditions(model, use, "use", request["of"] if request["of"] in model.lives else None)
     return request
-
-
-def _label(target: Target, request: Any) -> str:
-    at = request.get("at") if isinstance(request, Mapping) else None
-    return f"{target.label} at {conditions_text(at)}" if at else target.label
 
 
 def conditions_text(conditions: Mapping[str, Any]) -> str:

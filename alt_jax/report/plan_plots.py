@@ -17,7 +17,7 @@ def failures(assessment: Assessment, ax: Axes) -> None:
     cells = np.arange(1, len(assessment.units) + 1)
     ax.bar(cells, assessment.units, 0.6, color="#D5DBE3", label="Units")
     ax.bar(cells, assessment.expected_failures, 0.6, color=axes.colour(0), label="Expected to fail")
-    ax.set(xticks=cells, xlabel="Cell", ylabel="Units")
+    ax.set(xlim=(0, len(cells) + 1), xticks=cells, xlabel="Cell", ylabel="Units")
     ax.yaxis.set_major_locator(ticker.MaxNLocator(5, integer=True))
     ax.grid(axis="x", visible=False)
     axes.legend_above(ax)
@@ -43,8 +43,9 @@ def precision(curve: TradeOff, ax: Axes) -> None:
     if np.isfinite(factors).any():
         least, planned = np.nanmin(factors), factors[:, curve.levels.index(curve.planned)]
         top = np.nanmax([min(np.nanmax(factors), least**_REACH), *planned])
-        ax.set(yscale="log", ylim=(least**0.93, top**1.03))
-        axes.label_log_axis(ax.yaxis)
+        is_wide = top > 10 * least
+        ax.set(yscale="log" if is_wide else "linear", ylim=(least**0.93, top**1.03))
+        (axes.label_log_axis if is_wide else axes.label_linear_axis)(ax.yaxis)
     axes.legend_above(ax)
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import alt_jax as aj
+from alt_jax.lives.competing_modes import CompetingModes
 
 
 def test_achcars_pairs_from_his_fit():
@@ -102,6 +103,21 @@ def test_the_change_time_of_a_two_step_test():
 def test_bad_change_times(changes, message):
     with pytest.raises(ValueError, match=message):
         aj.plan(**{"model": STEPPED, "guess": DECAY, "use": {"x": 0}, "change_time": (10, 900), "units": 9} | changes)
+
+
+def test_complete_modes_are_planned_as_one_line():
+    """Two exponential modes with one slope fail in the same proportions at any stress."""
+    model = CompetingModes(aj.Exponential(stress={"x": "loglinear"}))
+    guess = {"a.intercept": 3.0, "a.b": -1.0, "b.intercept": 3.0, "b.b": -1.0}
+    found = aj.plan(model, guess, use={"x": -1}, limits=(0, 1), units=30, of="a", kind="optimal", replicates=0)
+    assert found.design == {"x": [0, 1], "units": [20, 10]}
+    assert found.assessment.se == pytest.approx(np.sqrt(9 / 15))
+
+
+def test_a_guess_on_a_bound_is_noted():
+    design = {"x": [0.5, 2, 2], "components": [4, 1, 4], "units": 20, "stop_time": 150}
+    assert "delta on a bound" in repr(aj.assess(SERIES, LU | {"delta": 1}, design, replicates=0, **SYSTEM))
+    assert aj.assess(SERIES, LU, design, replicates=0, **SYSTEM).notes == ()
 
 
 def test_a_factor():

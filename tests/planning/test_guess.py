@@ -45,6 +45,8 @@ def test_a_spare_fact_that_agrees_is_accepted():
         ({"fixed": {"sigma": 0.6, "Ea": 0.3}}, "contradictory.*0.1% failing by 183 at temp_c=50 and 90%"),
         ({"failing": [(HOT, 0.9, 40), (HOT, 0.1, 183)], "fixed": {"Ea": 0.7}}, "contradictory"),
         ({"failing": [(COLD, 0.1), (HOT, 90)]}, "for 90% write 0.9"),
+        ({"failing": [*FAILING, ({"temp_c": 90}, 0.3)], "fixed": None}, "met only as sigma tends to 0"),
+        ({"failing": [(HOT, 0.1), (HOT, 0.9)], "fixed": {"Ea": 0.7}}, "met only as sigma tends to 0"),
         ({"time": None}, "needs time="),
         ({"failing": [({"volts": 3}, 0.5)]}, "temp_c"),
     ],

@@ -1,4 +1,5 @@
 import itertools
+import pickle
 import warnings
 
 import numpy as np
@@ -8,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import alt_jax as aj
-from alt_jax.planning import trials
+from alt_jax.planning import simulated_search, trials
 from tests.planning import adhesive
 from tests.planning.adhesive import GUESS, MODEL, STOP, USE, plan, term
 
@@ -98,6 +99,21 @@ def test_a_singular_optimum_is_not_returned():
     assert len(found.design["units"]) > 1
     assert found.assessment.se == pytest.approx(0.6 / np.sqrt(300 * 0.9), rel=0.02)
     assert found.assessment.no_estimate < 0.02
+
+
+def test_a_plan_can_be_stored():
+    found = plan()
+    assert repr(pickle.loads(pickle.dumps(found))) == repr(found)
+
+
+def test_a_simulated_precision_adds_units_until_that_share_of_estimates_is_near(monkeypatch):
+    monkeypatch.setattr(simulated_search, "replicates_for", lambda units: 1000)
+    options = {"units": None, "precision": 11.7, "levels": {"temp_c": [90, 105, 120]}}
+    found = plan(criterion="simulated", **options)
+    fits = aj.fit_many(MODEL, aj.simulate(MODEL, GUESS, found.design, 20_000))
+    errors = np.abs((np.column_stack(list(fits.params.values())) - list(GUESS.values())) @ adhesive.GRADIENT)
+    assert found.units > plan(**options).units
+    assert np.mean(fits.ok & (errors < np.log(11.7))) == pytest.approx(0.955, abs=0.012)
 
 
 def test_a_plan_is_assessed_and_warns_of_no_estimate():
