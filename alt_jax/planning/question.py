@@ -173,9 +173,8 @@ def _request(model: BaseModel, use: Any, target: Any, of: str | None) -> Any:
     request = {"of": of or default_life(model), "at": use and dict(use), **target}
     if "at" not in target:
         if not use and set(model.conditions) - set(model.default_conditions):
-            raise ValueError(
-                f"use= is needed: the value of {' and '.join(model.stress_columns)} in use; or give a parameter as target="
-            )
+            stresses = " and ".join(model.stress_columns)
+            raise ValueError(f"use= is needed: the value of {stresses} in use; or give a parameter as target=")
         predictions.conditions(model, use, "use", request["of"] if request["of"] in model.lives else None)
     return request
 
