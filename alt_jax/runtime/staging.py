@@ -13,6 +13,7 @@ import jax
 import numpy as np
 from jax import lax
 
+from alt_jax.runtime.factoring import factor_sums
 from alt_jax.runtime.graph import Graph, Node
 
 # Cheaper to redo than to store: hoisting these would turn a scalar into a row-sized array.
@@ -24,10 +25,12 @@ def stage(function: Callable[..., Any], *example: Any, smooth: bool = False) -> 
 
     The result takes arguments shaped like `example`. Custom derivative rules are dropped, so differentiate
     before staging, not after. If the function is `smooth` in its arguments, a last-place error cannot matter,
-    and each divisor that depends on them is inverted once.
+    so scalars are taken out of sums, and each divisor that depends on the arguments is inverted once.
     """
     closed, shapes = jax.make_jaxpr(function, return_shape=True)(*example)
     graph = Graph(closed)
+    if smooth:
+        factor_sums(graph)
     varying, spread = set(graph.inputs), set[int]()
     fixed, repeated = [], []
     for node in graph.nodes:

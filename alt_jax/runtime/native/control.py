@@ -100,6 +100,7 @@ def _while(space: Workspace, lower: Lower, node: Node, inputs: Sequence[Array], 
     _refuse_large_updates(body)
     state = _Carried(space, node.results, _varying_results(node, [x.varying for x in inputs]))
     sweep(space, state.writes(first))
+    prefetch = space.prefetcher()
 
     def going(values: list[Value]) -> Value:
         mask = lower(test, tested + state.arrays(values), active)[0].at(())
@@ -107,6 +108,7 @@ def _while(space: Workspace, lower: Lower, node: Node, inputs: Sequence[Array], 
         return mask & active if mask.varying else mask
 
     def step(values: list[Value], mask: Value) -> list[Value]:
+        prefetch()
         following = lower(body, fixed + state.arrays(values), mask if mask.varying else active)
         new = state.values(following)
         state.replace(following, mask)

@@ -283,6 +283,11 @@ class Code:
     def store(self, address: str, value: Value) -> None:
         self.lines.append(f"store {value}, {value.type}* {address}, align {value.dtype.itemsize}")
 
+    def prefetch(self, pointer: str) -> None:
+        """Start to bring a line into the second-level cache. Any address is harmless."""
+        self.preamble["declare void @llvm.prefetch.p0i8(i8*, i32, i32, i32)"] = None
+        self.lines.append(f"call void @llvm.prefetch.p0i8(i8* {pointer}, i32 0, i32 2, i32 1)")
+
     def any(self, mask: Value) -> Value:
         if not mask.varying:
             return mask

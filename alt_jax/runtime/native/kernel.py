@@ -64,7 +64,10 @@ def write(graph: Graph, shared: int, lanes: int, *, has_fma: bool) -> Source:
         # Lanes past the end repeat the last data set.
         sets = [(first + done + lane < end).select(first + done + lane, end - 1) for lane in range(at_once)]
         for number, pointer in zip(graph.inputs[shared:], pointers[shared:], strict=False):
-            values[number] = _read(space, _homes(code, pointer, graph.types[number], sets))
+            homes = _homes(code, pointer, graph.types[number], sets)
+            values[number], length = _read(space, homes), at_once * homes[0].size * homes[0].dtype.itemsize
+            if homes[0].size > MOST_UNROLLED and not space.over_rows:
+                space.upcoming.append((code.moved(homes[0].pointer, length), length))
         lowering.lower_nodes(space, graph, each, values, graph.outputs, everywhere)
         targets = zip(graph.outputs, pointers[len(graph.inputs) :], strict=True)
         _write(

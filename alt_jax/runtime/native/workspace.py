@@ -9,7 +9,10 @@ import numpy as np
 from alt_jax.runtime.memory import ALIGNMENT
 from alt_jax.runtime.native import arrays
 from alt_jax.runtime.native.arrays import MOST_UNROLLED, Array, Consecutive, Index, Stored, Unrolled
-from alt_jax.runtime.native.ir import Code, Value, scalar_type
+from alt_jax.runtime.native.ir import INDEX, Code, Value, scalar_type
+
+# Few fits take fewer turns of the solver's loop than this.
+_PARTS = 4
 
 Step = Callable[[Index, Value | None, list[Value]], Sequence[Value] | None]
 """Takes the counters, the lanes that have not seen this index before (or None for all), and the state."""
@@ -22,6 +25,8 @@ class Workspace:
         self.code, self.over_rows = code, over_rows
         self._scratch, self._constants = scratch, constants
         self.scratch_bytes, self.constants = 0, bytearray()
+        self.upcoming: list[tuple[str, int]] = []
+        """Where the next data sets lie, and their lengths in bytes."""
 
     def allocate(self, like: Any, varying: bool) -> Stored:
         """Memory that is this array's alone for the whole program."""
@@ -41,6 +46,23 @@ class Workspace:
         pointer = code.moved(self._constants, len(self.constants))
         self.constants += content + bytes(-len(content) % ALIGNMENT)
         return Stored(code, pointer, array.shape, array.dtype, False)
+
+    def prefetcher(self) -> Callable[[], None]:
+        """For the turns of a loop: each fetches a part of the next data sets, so that memory works while we do."""
+        code, upcoming, self.upcoming = self.code, self.upcoming, []
+        if not upcoming:
+            return lambda: None
+        turn = self.allocate(Array((), INDEX, False), False)
+        turn.put((), code.constant(0, INDEX))
+
+        def fetch() -> None:
+            done = turn.at(())
+            turn.put((), done + 1)
+            for pointer, length in upcoming:
+                part = -(-length // _PARTS)
+                _prefetch(code, code.moved(pointer, (done < _PARTS).select(done, 0) * part), part)
+
+        return fetch
 
     def fills_lanes(self, lengths: Sequence[int]) -> bool:
         return self.over_rows and bool(lengths) and lengths[-1] >= self.code.lanes
@@ -70,3 +92,7 @@ class Workspace:
             return code.count(length, strip, state, by=code.lanes)
 
         return list(nest((), list(state)) or ())
+
+
+def _prefetch(code: Code, pointer: str, length: int) -> None:
+    code.count(length, lambda place, _: code.prefetch(code.moved(pointer, place)), by=ALIGNMENT)
