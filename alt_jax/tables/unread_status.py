@@ -19,6 +19,8 @@ from alt_jax.tables.table import Table
 
 _MOST_KINDS = 8
 """A column with more distinct cells is no code for the status, though it may still have a status among them."""
+_MOST_REMARKS = 100
+"""A column of text that starts with more is one of measurements or names, and is not searched."""
 _HEAD = 1000
 _CERTAIN_LETTERS = ({"f", "s"}, {"f", "c"})
 _CENSORING_LETTERS = {"e", "l", "r", "i", "lc", "rc", "ic"}
@@ -71,9 +73,8 @@ def _columns(table: Table, keys: list[str]) -> list[_Column]:
     columns = []
     for key in keys:
         values, name = table.columns[key], table.source(key)
-        is_measured = values.dtype.kind in "mMcV" or (
-            values.dtype.kind in "fiu" and len(np.unique(values.flat[:_HEAD])) > _MOST_KINDS
-        )
+        most = _MOST_KINDS if values.dtype.kind in "fiu" else _MOST_REMARKS
+        is_measured = values.dtype.kind in "mMcV" or len(set(map(labels.label, values.flat[:_HEAD].tolist()))) > most
         if not is_measured or column_names.is_status(name):
             columns.append(_Column(key, name, *labels.factorise(table, key)))
     return columns
