@@ -57,6 +57,8 @@ class Attempt(NamedTuple):
     model_is_unbounded: Any
     own_starts: Any
     """How many the model has."""
+    tail: Any
+    """See `probes.longest_tail`."""
     origin: Any
     x: Any
     """Like `origin`, which is the start, in working coordinates."""
@@ -64,12 +66,18 @@ class Attempt(NamedTuple):
     firmness: Any
 
 
-def attempt(problem: Problem, start: Params, usable: Any, departure: Departure, limit: Array) -> Attempt:
-    loglik, own_starts = problem.loglik, problem.starts(start)
+def attempt(problem: Problem, start: Params, usable: Any, departure: Departure, limit: Array, springs: Array) -> Attempt:
+    """`springs` is the stiffness with which each coordinate is held at its start, to reach a point of its profile."""
+    own_starts = problem.starts(start)
     # A user's start may be a poor one for a built-in model. A user's model has no better.
     if start and (problem.likelihood.is_regular or len(problem.starts()) > 1):
         own_starts += problem.starts()
-    origin = departure.start(problem, loglik, own_starts)
+    origin = departure.start(problem, problem.loglik, own_starts)
+
+    def loglik(x: Vector) -> Array:
+        stretch = vectors.each(lambda now, before: (now - before) ** 2, x, origin)
+        return problem.loglik(x) - 0.5 * vectors.dot(vectors.from_array(springs), stretch)
+
     summit = problem.climb(loglik, [origin], "trust-region", problem.screen(usable), limit)
     return Attempt(
         *problem.report(summit),
@@ -79,6 +87,7 @@ def attempt(problem: Problem, start: Params, usable: Any, departure: Departure, 
         4 * jnp.sqrt(verdict.granularity(summit.x, summit.diagonal)),
         jnp.asarray(problem.likelihood.is_unbounded(problem.prepared)),
         jnp.int32(len(own_starts)),
+        jnp.int32(0) if problem.likelihood.is_regular else probes.longest_tail(loglik, summit, problem.box),
         vectors.to_array(origin),
         vectors.to_array(summit.x),
         *probes.axes(summit, problem.box),

@@ -75,7 +75,8 @@ def climb(
 ) -> Summit:
     """Maximise `function` from each start and keep the highest. A decided `screen` skips the climb.
 
-    `limit` replaces `MOST_ITERATIONS`, and makes the verdict careful. If the function `is_unbounded`, a maximum beats any other end.
+    `limit` replaces `MOST_ITERATIONS`, and makes the verdict careful.
+    If the function `is_unbounded`, a maximum beats any other end.
     """
     evaluate = evaluator(function, starts[0])
     if len(starts) == 1:

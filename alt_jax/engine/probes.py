@@ -12,6 +12,7 @@ from jax import Array, lax
 from alt_jax.engine import linalg, vectors
 from alt_jax.engine.driver import Summit
 from alt_jax.engine.objective import Box
+from alt_jax.engine.status import is_estimate
 from alt_jax.engine.vectors import Vector, each
 
 Function = Callable[[Vector], Array]
@@ -19,6 +20,12 @@ Function = Callable[[Vector], Array]
 # In standard errors. A curved ridge is quadratic only close by, and a long sum is exact enough only further out.
 _PROBE = 0.01
 _LONGEST_PROBE, _SHORTEST_PROBE = 0.2, 1e-4
+_FIRM = 1e-3
+_QUICK_CLIMB = 15
+_SKEW_PROBE = 0.03
+_NEAR_INFINITY = 5.0
+# A third derivative, in standard errors. An exponential mean from five lives has 0.45 in logs.
+_SKEWED = 0.6
 _MOST_RETREATS = 80
 
 
@@ -43,8 +50,18 @@ def _as_expected(fall: Array, expected: Array) -> Array:
 def falls_as_expected(function: Function, summit: Summit, box: Box) -> Array:
     """Whether one value close by is as far below the summit as the information says. At an inflection or on a
     ridge the information is rounding, so the probe goes far and meets something else."""
-    move, fall = _along_every_axis(summit)
-    return _as_expected(summit.value - _probed(function, summit, box, move, _PROBE), fall * _PROBE**2)
+
+    def probe() -> Array:
+        move, fall = _along_every_axis(summit)
+        return _as_expected(summit.value - _probed(function, summit, box, move, _PROBE), fall * _PROBE**2)
+
+    def is_weak(x: Array, pivot: Array, entry: Array, logged: Any) -> Array:
+        return (pivot < _FIRM * entry) | (pivot * jnp.where(logged, 1.0, x * x) < _NEAR_INFINITY**2)
+
+    # Newton's method nears an inflection only slowly, and finds next to no information there. So most fits need no probe.
+    weak = vectors.masked(summit.held, False, each(is_weak, summit.x, summit.factor.pivots, summit.diagonal, box.logged))
+    is_clear = ~vectors.any_of(weak) & (summit.iterations >= 3) & (summit.iterations <= _QUICK_CLIMB)
+    return lax.cond(is_clear, lambda: jnp.asarray(True), probe)
 
 
 def is_quadratic(function: Function, summit: Summit, box: Box) -> Array:
@@ -62,6 +79,34 @@ def is_quadratic(function: Function, summit: Summit, box: Box) -> Array:
         return ~state[2] & ((state[0] == 0) | (jnp.abs(state[0]) > _SHORTEST_PROBE))
 
     return lax.while_loop(goes_on, probe, (jnp.zeros(()), jnp.zeros(()), jnp.asarray(False)))[2]
+
+
+def longest_tail(function: Function, summit: Summit, box: Box) -> Array:
+    """The coordinate, counted from 1 and signed by direction, that may have another hill or a plateau far out; or 0.
+
+    Infinity is a few standard errors away on the scale of its reciprocal, and its profile is flattening that way.
+    """
+    x, size = vectors.to_array(summit.x), len(np.hstack(box.lower))
+    identity = np.eye(size)
+    rows = tuple(map(tuple, identity)) if vectors.is_unrolled(summit.x) else identity
+    cov = linalg.sandwich(summit.factor, rows, vectors.masked(summit.held, 0.0, summit.factor.inverse_pivots))
+    errors, logged = jnp.sqrt(vectors.to_array(linalg.diagonal(cov))), np.hstack(box.logged)
+    is_open = logged | jnp.where(x > 0, np.isinf(np.hstack(box.upper)), np.isinf(np.hstack(box.lower)))
+    is_wide = is_open & (jnp.where(logged, 1.0, jnp.abs(x)) < _NEAR_INFINITY * errors) & is_estimate(summit.status)
+
+    def probe(state: Any) -> Any:
+        left, steepest, found = state
+        number = jnp.min(jnp.where(left, np.arange(size), size))
+        chosen = np.arange(size) == number
+        move = jnp.sum(jnp.where(chosen, linalg.to_array(cov) / errors, 0.0), axis=1)
+        fall = summit.value - function(box.clip(vectors.from_array(x + _SKEW_PROBE * move)))
+        skew = 3 * (1 - 2 * fall / _SKEW_PROBE**2) / _SKEW_PROBE
+        wins = (jnp.abs(skew) > steepest) & jnp.any(chosen & (logged | (skew * x > 0)))
+        signed = jnp.where(skew > 0, number + 1, -number - 1)
+        return left & ~chosen, jnp.where(wins, jnp.abs(skew), steepest), jnp.where(wins, signed, found)
+
+    first = is_wide, jnp.full((), _SKEWED), jnp.zeros((), int)
+    return lax.while_loop(lambda state: jnp.any(state[0]), probe, first)[2].astype(jnp.int32)
 
 
 def axes(summit: Summit, box: Box) -> tuple[Array, Array]:

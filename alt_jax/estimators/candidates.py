@@ -24,26 +24,24 @@ class Candidates:
 
     def __init__(self, size: int) -> None:
         self.size = size
-        self._rows: list[Attempt] = []
+        self._parts: list[Attempt] = []
 
     def add(self, sets: np.ndarray, found: Attempt) -> None:
-        """One attempt on each of `sets`."""
+        """Some attempts on each of `sets`."""
 
         def widened(part: np.ndarray) -> np.ndarray:
-            whole = np.full((self.size, *part.shape[1:]), np.nan if part.dtype.kind == "f" else 0, part.dtype)
-            whole[sets] = part
+            whole = np.full((len(part), self.size, *part.shape[2:]), np.nan if part.dtype.kind == "f" else 0, part.dtype)
+            whole[:, sets] = part
             return whole
 
-        row = jax.tree.map(widened, found)
-        row.estimate.status[~np.isfinite(row.value)] = Status.INVALID_DATA.code
-        self._rows.append(row)
+        self._parts.append(jax.tree.map(widened, found))
+        self._parts[-1].estimate.status[~np.isfinite(self._parts[-1].value)] = Status.INVALID_DATA.code
 
     @property
     def all(self) -> Attempt:
-        if len(self._rows) > 1 or self._rows[0].value.ndim == 1:
-            rows = [row if row.value.ndim > 1 else jax.tree.map(lambda part: part[None], row) for row in self._rows]
-            self._rows = [jax.tree.map(lambda *parts: np.concatenate(parts), *rows)]
-        return self._rows[0]
+        if len(self._parts) > 1:
+            self._parts = [jax.tree.map(lambda *parts: np.concatenate(parts), *self._parts)]
+        return self._parts[0]
 
     @property
     def is_unbounded(self) -> np.ndarray:

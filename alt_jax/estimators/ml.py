@@ -10,7 +10,8 @@ import numpy as np
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.problem import Estimate, Problem
 from alt_jax.estimators.base import Details, Estimator
-from alt_jax.estimators.search import Search, Trail
+from alt_jax.estimators.rescue import Request
+from alt_jax.estimators.search import Trail, search
 from alt_jax.models.base import BaseModel, require_model
 from alt_jax.tables.batch import Batch
 
@@ -44,9 +45,9 @@ class MaximumLikelihood(Estimator):
         return self.search(batch)[0], {}
 
     def search(self, batch: Batch, own_start: dict[str, np.ndarray] | None = None) -> tuple[Estimate, Trail]:
-        settings = self.method, self.start, self.fixed, self.starts, self.max_iterations
         own_start = {name: values for name, values in (own_start or {}).items() if name not in self.fixed}
-        return Search(self.model, *settings, own_start).run(self.arrange(batch))
+        request = Request(self.model, self.start, self.fixed, self.starts, self.max_iterations, own_start)
+        return search(request, self.method, self.arrange(batch))
 
 
 def with_search(estimator: Estimator, starts: Any, max_iterations: Any) -> Estimator:

@@ -4,7 +4,7 @@ import numpy as np
 
 from alt_jax.engine.status import Status
 from alt_jax.estimators.ml import MaximumLikelihood
-from alt_jax.estimators.search import LARGER_BUDGET
+from alt_jax.estimators.rescue import LARGER_BUDGET
 from alt_jax.inference.fitted import Fitted
 from alt_jax.models.custom import Model
 from alt_jax.tables.table import Table
