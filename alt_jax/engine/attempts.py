@@ -66,7 +66,9 @@ class Attempt(NamedTuple):
     firmness: Any
 
 
-def attempt(problem: Problem, start: Params, usable: Any, departure: Departure, limit: Array, springs: Array) -> Attempt:
+def attempt(
+    problem: Problem, start: Params, usable: Any, departure: Departure, limit: Array, springs: Array
+) -> Attempt:
     """`springs` is the stiffness with which each coordinate is held at its start, to reach a point of its profile."""
     own_starts = problem.starts(start)
     # A user's start may be a poor one for a built-in model. A user's model has no better.

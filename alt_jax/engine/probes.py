@@ -58,8 +58,10 @@ def falls_as_expected(function: Function, summit: Summit, box: Box) -> Array:
     def is_weak(x: Array, pivot: Array, entry: Array, logged: Any) -> Array:
         return (pivot < _FIRM * entry) | (pivot * jnp.where(logged, 1.0, x * x) < _NEAR_INFINITY**2)
 
-    # Newton's method nears an inflection only slowly, and finds next to no information there. So most fits need no probe.
-    weak = vectors.masked(summit.held, False, each(is_weak, summit.x, summit.factor.pivots, summit.diagonal, box.logged))
+    # Newton's method nears an inflection slowly, and finds next to no information there, so most fits need no probe.
+    weak = vectors.masked(
+        summit.held, False, each(is_weak, summit.x, summit.factor.pivots, summit.diagonal, box.logged)
+    )
     is_clear = ~vectors.any_of(weak) & (summit.iterations >= 3) & (summit.iterations <= _QUICK_CLIMB)
     return lax.cond(is_clear, lambda: jnp.asarray(True), probe)
 

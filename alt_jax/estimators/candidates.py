@@ -30,7 +30,9 @@ class Candidates:
         """Some attempts on each of `sets`."""
 
         def widened(part: np.ndarray) -> np.ndarray:
-            whole = np.full((len(part), self.size, *part.shape[2:]), np.nan if part.dtype.kind == "f" else 0, part.dtype)
+            whole = np.full(
+                (len(part), self.size, *part.shape[2:]), np.nan if part.dtype.kind == "f" else 0, part.dtype
+            )
             whole[:, sets] = part
             return whole
 

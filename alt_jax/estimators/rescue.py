@@ -59,7 +59,9 @@ class Request:
 
     @property
     def attainable_bounds(self) -> np.ndarray:
-        return self.model.layout.per_entry(lambda _, domain: (-np.inf if domain.logged else domain.lower, domain.upper)).T
+        return self.model.layout.per_entry(
+            lambda _, domain: (-np.inf if domain.logged else domain.lower, domain.upper)
+        ).T
 
     @property
     def is_fixed(self) -> np.ndarray:
@@ -69,9 +71,11 @@ class Request:
         """Each entry's nearest attainable bound, and its distance in standard errors."""
         lower, upper = self.attainable_bounds
         with np.errstate(all="ignore"):
-            nearest = np.where(params - lower < upper - params, lower, upper)
+            nearest: Any = np.where(params - lower < upper - params, lower, upper)
             gaps = np.abs(params - nearest) / np.sqrt(np.diagonal(cov, axis1=1, axis2=2))
-        return nearest, np.where(params == nearest, 0.0, np.nan_to_num(gaps, nan=np.inf)) + np.where(self.is_fixed, np.inf, 0)
+        return nearest, np.where(params == nearest, 0.0, np.nan_to_num(gaps, nan=np.inf)) + np.where(
+            self.is_fixed, np.inf, 0
+        )
 
     def take(self, sets: np.ndarray) -> "Request":
         return replace(self, own_start={name: values[sets] for name, values in self.own_start.items()})

@@ -70,7 +70,7 @@ def search(request: Request, method: Any, batch: Batch) -> tuple[Estimate, Trail
         return estimate, trail
     estimate = Estimate(*(np.require(field, requirements="W") for field in estimate))
     _blank_unknown(request, estimate, sets[failed[sets]])
-    status, iterations = estimate.status[sets], estimate.iterations[sets]
+    status, iterations = np.asarray(estimate.status)[sets], np.asarray(estimate.iterations)[sets]
     is_lost = _is_lost(request, status, iterations, None if finding is None else finding[sets])
     doubts = Doubts(trail.last.copy(), iterations, is_lost, _has_wandered(request, method, iterations))
     places, maxima = np.flatnonzero(is_lost | ~failed[sets] | (request.starts is not None)), []

@@ -118,7 +118,7 @@ def follow(
             within, room = solved & (root < wanted), wanted**2 / 2 - drop
             is_open = np.isinf(outside[going])
             # On a bound the target stays put while the aim moves on. On a plateau it moves freely.
-            stuck = within & settled & (distance - inside[going] <= 1e-7 * aimed)
+            stuck = within & settled & (np.abs(distance - inside[going]) <= 1e-7 * aimed)
             # Beside the top the profile is nearly flat too, but there it falls at least as fast as it has fallen.
             pull = np.abs(steepness) * distance
             levelling = within & (pull < 0.5 * drop)
@@ -156,7 +156,7 @@ def follow(
 
         low, high = inside[going], outside[going]
         pinched = np.isfinite(high) & (high - low < 1e-9 * high)
-        at_edge = plateau | (flat_rounds[going] >= np.where(stuck, 4, 2))
+        at_edge = plateau | (stuck & (flat_rounds[going] >= 4)) | (level & (flat_rounds[going] >= 2))
         result.is_higher[going] = higher = drop < -HIGHER_THAN_THE_FIT
         for ended, place, how in [
             (

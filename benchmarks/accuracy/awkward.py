@@ -76,7 +76,10 @@ def faults_of(case: Awkward, sets: int) -> tuple[Counter[str], dict[str, list[in
     }
     for place, name in enumerate(fits.parameter_names if fits.ok.any() else ()):
         interval, is_logged = fits.interval(name), search.logged[place]
-        for side, end, status in [(0, interval.lower, interval.lower_status), (1, interval.upper, interval.upper_status)]:
+        for side, end, status in [
+            (0, interval.lower, interval.lower_status),
+            (1, interval.upper, interval.upper_status),
+        ]:
             counts.update(f"end {one}" for one in status[fits.ok])
             in_range = (end >= case.search[place, 0]) & (end <= case.search[place, 1])
             at_end = np.where(np.arange(last.shape[1]) == place, np.clip(end, *case.search[place])[:, None], last)

@@ -46,12 +46,18 @@ def two_groups(rng: np.random.Generator, sets: int) -> dict[str, np.ndarray]:
     return {"x": rng.normal(3.0 * (rng.random((sets, 40)) < 0.35), 1)}
 
 
-@awkward(two_groups, p=(unit_interval(0.5), SHARE), a=(real(-1), (-5, 8)), b=(real(4), (-5, 8)))
-def mixture_of_known_spread(p, a, b, x):
-    return logaddexp(log1p(-p) + normal(x, a, 1), log(p) + normal(x, b, 1))
+@awkward(two_groups, p=(unit_interval(0.5), SHARE), a=(real(-1), (-5, 8)), gap=(positive(4), (1e-3, 12)))
+def mixture_of_known_spread(p, a, gap, x):
+    return logaddexp(log1p(-p) + normal(x, a, 1), log(p) + normal(x, a + gap, 1))
 
 
-@awkward(two_groups, p=(unit_interval(0.5), SHARE), a=(real(-1), (-5, 8)), gap=(nonnegative(4), (0, 12)), sd=(positive(), (0.1, 9)))
+@awkward(
+    two_groups,
+    p=(unit_interval(0.5), SHARE),
+    a=(real(-1), (-5, 8)),
+    gap=(nonnegative(4), (0, 12)),
+    sd=(positive(), (0.1, 9)),
+)
 def mixture_of_common_spread(p, a, gap, sd, x):
     return logaddexp(log1p(-p) + normal(x, a, sd), log(p) + normal(x, a + gap, sd))
 
@@ -81,7 +87,9 @@ def zero_inflated_poisson(p, mean, k):
 
 
 @awkward(
-    lambda rng, sets: {"x": np.where(rng.random((sets, 40)) < 0.4, rng.normal(1, 0.5, (sets, 40)), rng.uniform(-5, 5, (sets, 40)))},
+    lambda rng, sets: {
+        "x": np.where(rng.random((sets, 40)) < 0.4, rng.normal(1, 0.5, (sets, 40)), rng.uniform(-5, 5, (sets, 40)))
+    },
     p=(unit_interval(0.3), SHARE),
     centre=(real(0.5), (-6, 6)),
 )
@@ -134,20 +142,28 @@ def extreme_value(location, scale, shape, x):
 
 
 @awkward(
-    lambda rng, sets: {"x": rng.pareto(5, (sets, 20)) * 5}, "singular", scale=(positive(), SCALE), shape=(real(0.1), (-1, 4))
+    lambda rng, sets: {"x": rng.pareto(5, (sets, 20)) * 5},
+    "singular",
+    scale=(positive(), SCALE),
+    shape=(real(0.1), (-1, 4)),
 )
 def generalised_pareto(scale, shape, x):
     return -log(scale) - (1 + 1 / shape) * log1p(shape * x / scale)
 
 
 @awkward(
-    lambda rng, sets: {"t": 2 + rng.exponential(size=(sets, 15))}, "kinked", threshold=(real(), (0, 4)), mean=(positive(), SCALE)
+    lambda rng, sets: {"t": 2 + rng.exponential(size=(sets, 15))},
+    "kinked",
+    threshold=(real(), (0, 4)),
+    mean=(positive(), SCALE),
 )
 def exponential_with_a_threshold(threshold, mean, t):
     return jnp.where(t >= threshold, -log(mean) - (t - threshold) / mean, -jnp.inf)
 
 
-@awkward(lambda rng, sets: {"x": rng.laplace(size=(sets, 11))}, "kinked", centre=(real(), WIDE), scale=(positive(), SCALE))
+@awkward(
+    lambda rng, sets: {"x": rng.laplace(size=(sets, 11))}, "kinked", centre=(real(), WIDE), scale=(positive(), SCALE)
+)
 def laplace(centre, scale, x):
     return -log(scale) - jnp.abs(x - centre) / scale
 
@@ -189,23 +205,34 @@ def exp_decay(rate: float) -> np.ndarray:
     return np.exp(-rate * DOSES)
 
 
-@awkward(lambda rng, sets: {"y": rng.normal(2 * DOSES, 1, (sets, 8))}, a=(real(1), WIDE), b=(real(0.5), WIDE), sd=(positive(), SCALE))
+@awkward(
+    lambda rng, sets: {"y": rng.normal(2 * DOSES, 1, (sets, 8))},
+    a=(real(1), WIDE),
+    b=(real(0.5), WIDE),
+    sd=(positive(), SCALE),
+)
 def only_a_product(a, b, sd, y):
     return normal(y, a * b * DOSES, sd)
 
 
 @awkward(
-    lambda rng, sets: {"k": rng.negative_binomial(8, 8 / 11, (sets, 25)) * 1.0}, mean=(positive(), SCALE), size=(positive(), (1e-2, 1e6))
+    lambda rng, sets: {"k": rng.negative_binomial(8, 8 / 11, (sets, 25)) * 1.0},
+    mean=(positive(), SCALE),
+    size=(positive(), (1e-2, 1e6)),
 )
 def negative_binomial(mean, size, k):
     return gammaln(k + size) - gammaln(size) - size * log1p(mean / size) + k * log(mean / (mean + size))
 
 
 @awkward(
-    lambda rng, sets: {"k": rng.binomial(20, 0.4, (sets, 12)) * 1.0}, trials=(positive(40.0), (1, 1e6)), mean=(positive(5.0), SCALE)
+    lambda rng, sets: {"k": rng.binomial(20, 0.4, (sets, 12)) * 1.0},
+    trials=(positive(40.0), (1, 1e6)),
+    mean=(positive(5.0), SCALE),
 )
 def binomial_of_unknown_size(trials, mean, k):
-    terms = gammaln(trials + 1) - gammaln(trials - k + 1) + k * log(mean / trials) + (trials - k) * log1p(-mean / trials)
+    terms = (
+        gammaln(trials + 1) - gammaln(trials - k + 1) + k * log(mean / trials) + (trials - k) * log1p(-mean / trials)
+    )
     return jnp.where(trials > k - 1, terms, -jnp.inf)
 
 
@@ -222,7 +249,9 @@ def student(centre, scale, freedom, x):
 
 
 @awkward(
-    lambda rng, sets: {"y": 1.0 * (rng.logistic(size=(sets, 8)) < 3 * (DOSES - 1))}, a=(real(), (-200, 200)), b=(real(), (-200, 200))
+    lambda rng, sets: {"y": 1.0 * (rng.logistic(size=(sets, 8)) < 3 * (DOSES - 1))},
+    a=(real(), (-200, 200)),
+    b=(real(), (-200, 200)),
 )
 def logistic_regression(a, b, y):
     return -logaddexp(0, (1 - 2 * y) * (a + b * DOSES))
@@ -271,7 +300,9 @@ def random_effects_in_logs(mean, tau, y, within):
 
 
 @awkward(
-    lambda rng, sets: {"k": rng.binomial(8, rng.beta(4, 8, (sets, 15))) * 1.0}, a=(positive(), (1e-2, 1e5)), b=(positive(), (1e-2, 1e5))
+    lambda rng, sets: {"k": rng.binomial(8, rng.beta(4, 8, (sets, 15))) * 1.0},
+    a=(positive(), (1e-2, 1e5)),
+    b=(positive(), (1e-2, 1e5)),
 )
 def beta_binomial(a, b, k):
     return sum(jnp.where(k > j, log(a + j), 0) + jnp.where(8 - k > j, log(b + j), 0) - log(a + b + j) for j in range(8))
