@@ -34,7 +34,7 @@ def polynomial(coefficients: Sequence[Any], x: Any) -> Any:
     return result
 
 
-def _in_two_chains(coefficients: Sequence[float], x: Array) -> Array:
+def in_two_chains(coefficients: Sequence[float], x: Array) -> Array:
     """A polynomial whose even and odd parts a processor can work on at the same time."""
     square = x * x
     return polynomial(coefficients[::2], square) + x * polynomial(coefficients[1::2], square)
@@ -43,7 +43,7 @@ def _in_two_chains(coefficients: Sequence[float], x: Array) -> Array:
 def _log1p_near_zero(x: Array) -> Array:
     s = x / (2.0 + x)
     square = s * s
-    return x - s * (x - square * _in_two_chains(_LOG_SERIES, square))
+    return x - s * (x - square * in_two_chains(_LOG_SERIES, square))
 
 
 def log_of_normal(x: Array) -> Array:

@@ -119,7 +119,7 @@ def _rewritten(graph: Graph) -> list[Node]:
             ordered = sorted(rows, key=lambda number: (-uses[number], number))
             size = rewrite.constant(graph.size(node.inputs[0]))
             total = rewrite.apply(_total, functools.reduce(rewrite.times, ordered, None)) if rows else size
-            parts.append(rewrite.times(scalar, total))
+            parts.append(total if scalar is None else rewrite.apply(lax.mul, scalar, total))
         whole = functools.reduce(functools.partial(rewrite.apply, lax.add), parts)
         rewrite.nodes.append(Node("mul", (whole, rewrite.constant(1.0)), node.outputs, _equation(lax.mul, (), 2)))
     return rewrite.nodes

@@ -161,7 +161,7 @@ class Graph:
 
 
 def _while_any(*inputs: Any, cond_jaxpr: Any, body_jaxpr: Any, cond_nconsts: int, body_nconsts: int) -> list[Any]:
-    """`vmap` leaves a loop with an array of tests. This one has a single test, and finished entries keep their state."""
+    """`vmap` leaves a loop with an array of tests. This has a single test, and finished entries keep their state."""
     tested, fixed = inputs[:cond_nconsts], inputs[cond_nconsts : cond_nconsts + body_nconsts]
 
     def going(state: list[Any]) -> Any:
