@@ -21,7 +21,7 @@ from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.pairs.chain_statistics import NO_GAPS
 
 Units = dict[str, np.ndarray]
-_RAREST, _TAIL_SHARE = 1e-9, 0.05
+_TAIL_SHARE = 0.05
 
 
 def _expected_loglik(model: BaseModel, kinds: list[Units], truth: Array, flat: Array, rarest: Any = None) -> Array:
@@ -29,7 +29,7 @@ def _expected_loglik(model: BaseModel, kinds: list[Units], truth: Array, flat: A
     truth_by_name, params = frames.inside(model.layout, truth), frames.inside(model.layout, flat)
     parts = (rows.expected_rows(model, truth_by_name, units) | {NO_GAPS: 0.0} for units in kinds)
     if rarest is not None:
-        parts = (part | {"count": jnp.where(part["count"] < rarest, 0.0, part["count"])} for part in parts)
+        parts = (rows.without_rarest(part, rarest) for part in parts)
     return jnp.asarray(sum(model.evaluate(params, part) for part in parts))
 
 
@@ -109,7 +109,7 @@ class Quadrature:
         """NaN where it rests on outcomes that are all but impossible, as when a threshold's third cumulants diverge."""
         if self.model.is_regular:
             return Adjustment(self._adjustment(None, params, frame), np.zeros(frame.shape))
-        value, without_rarest = (self._adjustment(rarest, params, frame) for rarest in (-np.inf, _RAREST))
+        value, without_rarest = (self._adjustment(rarest, params, frame) for rarest in (-np.inf, rows.RAREST))
         converges = np.linalg.norm(value - without_rarest, axis=1) < _TAIL_SHARE * np.linalg.norm(value, axis=1) + 1e-4
         return Adjustment(np.where(converges[:, None], value, np.nan), np.zeros(frame.shape))
 
@@ -135,7 +135,7 @@ def _are_alike(model: LifeModel, units: Units, cell: np.ndarray, counted: np.nda
     """The rule for Type II needs units of one smooth distribution in each cell."""
     first = np.searchsorted(cell, cell)
     one = {name: column[0] for name, column in units.items()}
-    is_smooth = not len(jax.eval_shape(model.change_times, one))
+    is_smooth = model.is_paired or (len(model.lives) == 1 and not len(jax.eval_shape(model.change_times, one)))
     return is_smooth and all(np.array_equal(column[counted], column[first[counted]]) for column in units.values())
 
 

@@ -16,12 +16,15 @@ from alt_jax.designs.design import Design
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.expectations.nodes import NODES, WEIGHTS
+from alt_jax.lives.populations import Mixture
 from alt_jax.models import label_codes, special
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.pairs.chain import Chain
 from alt_jax.runtime.precision import in_float64
 
 _OUTCOMES = {"time", "failed", "lower", "upper", "mode", "x", "y", "x_failed", "y_failed"}
+RAREST = 1e-9
+"""An expectation that changes when outcomes rarer than this are left out does not converge."""
 _CARRIED = ("entry", "truncated_above", "change_time")
 """Columns of a design, besides the conditions, that the likelihood reads."""
 
@@ -60,8 +63,7 @@ def expected_rows(model: Any, params: Params, units: Data) -> dict[str, Array]:
     also have `shares`, `weights` and `failed` if they are single lives, and `at_risk` if they are pairs."""
 
     def rows_of(unit: Data) -> dict[str, Array]:
-        lives = _inspected_lives if "inspections" in unit else _type_ii_lives if "shares" in unit else _lives
-        rows = (_pairs if model.is_paired else lives)(model, params, unit)
+        rows = _outcomes(model, params, unit)
         rows["count"] *= unit["count"]
         kept = (name for name in (*model.conditions, *_CARRIED) if name in unit)
         rows |= {name: jnp.broadcast_to(unit[name], rows["count"].shape) for name in kept}
@@ -70,47 +72,75 @@ def expected_rows(model: Any, params: Params, units: Data) -> dict[str, Array]:
     return {name: rows.ravel() for name, rows in jax.vmap(rows_of)(dict(units)).items()}
 
 
-def _log_survival(model: LifeModel, params: Params, time: Any, unit: Data) -> Array:
+def _outcomes(model: Any, params: Params, unit: Data) -> dict[str, Array]:
+    if model.is_paired:
+        return _pairs(model, params, unit)
+    if "inspections" in unit:
+        return _inspected_lives(model, params, unit)
+    if "shares" in unit:
+        return _type_ii_lives(model, params, unit)
+    if isinstance(model, Mixture):
+        return _mixed_lives(model, params, unit)
+    return _lives(model, params, unit, model.lives[0])
+
+
+def without_rarest(rows: Data, rarest: Any = RAREST) -> dict[str, Array]:
+    return {**rows, "count": jnp.where(rows["count"] < rarest, 0.0, rows["count"])}
+
+
+def _log_survival(model: LifeModel, params: Params, time: Any, unit: Data, of: str) -> Array:
     """At any time from zero to infinity."""
     inside = (time > 0) & (time < jnp.inf)
     # Where few units can ever fail there is no median.
-    median = lax.stop_gradient(jnp.exp(model.log_quantile(lax.stop_gradient(params), 0.5, unit, model.lives[0])))
+    median = lax.stop_gradient(jnp.exp(model.log_quantile(lax.stop_gradient(params), 0.5, unit, of)))
     stand_in = jnp.where(median < jnp.inf, median, 1.0)
-    found = model.log_survival(params, jnp.where(inside, time, stand_in), unit, model.lives[0])
+    found = model.log_survival(params, jnp.where(inside, time, stand_in), unit, of)
     return jnp.where(inside, found, jnp.where(time > 0, -jnp.inf, 0.0))
 
 
-def _shares(model: LifeModel, params: Params, times: Array, unit: Data) -> tuple[Array, Array]:
+def _shares(model: LifeModel, params: Params, times: Array, unit: Data, of: str) -> tuple[Array, Array]:
     """The shares failed and running at these times, of the units that truncation lets one see."""
     entry, top = unit.get("entry", 0.0), unit.get("truncated_above", jnp.inf)
-    alive = jax.vmap(lambda time: _log_survival(model, params, time, unit))(jnp.clip(times, entry, top))
-    entered = _log_survival(model, params, entry, unit) if "entry" in unit else 0.0
+    alive = jax.vmap(lambda time: _log_survival(model, params, time, unit, of))(jnp.clip(times, entry, top))
+    entered = _log_survival(model, params, entry, unit, of) if "entry" in unit else 0.0
     if "truncated_above" not in unit:
         return -jnp.expm1(alive - entered), jnp.exp(alive - entered)
-    failed = jnp.expm1(alive - entered) / jnp.expm1(_log_survival(model, params, top, unit) - entered)
+    failed = jnp.expm1(alive - entered) / jnp.expm1(_log_survival(model, params, top, unit, of) - entered)
     return failed, jnp.where(times < top, 1 - failed, 0.0)
 
 
-def _times(model: LifeModel, params: Params, shares: Array, unit: Data) -> Array:
+def _times(model: LifeModel, params: Params, shares: Array, unit: Data, of: str) -> Array:
     """The inverse of `_shares`."""
-    entered = _log_survival(model, params, unit["entry"], unit) if "entry" in unit else 0.0
+    entered = _log_survival(model, params, unit["entry"], unit, of) if "entry" in unit else 0.0
     if "truncated_above" in unit:
-        shares *= -jnp.expm1(_log_survival(model, params, unit["truncated_above"], unit) - entered)
+        shares *= -jnp.expm1(_log_survival(model, params, unit["truncated_above"], unit, of) - entered)
     if "entry" in unit:
         shares = -jnp.expm1(entered) + jnp.exp(entered) * shares
     shares = jnp.clip(shares, 1e-300, 1 - 2.0**-53)
-    return jnp.exp(jax.vmap(lambda share: model.log_quantile(params, share, unit, model.lives[0]))(shares))
+    return jnp.exp(jax.vmap(lambda share: model.log_quantile(params, share, unit, of))(shares))
 
 
-def _lives(model: LifeModel, params: Params, unit: Data) -> dict[str, Array]:
+def _mixed_lives(model: Mixture, params: Params, unit: Data) -> dict[str, Array]:
+    """A population at a time: between two humps of the density, time is all but discontinuous in the share failed."""
+    parts, weights = [], []
+    for of, share in zip(model.lives[1:], (params["p"], 1 - params["p"]), strict=True):
+        ends = jnp.array([unit.get("entry", 0.0), unit.get("truncated_above", jnp.inf)])
+        alive = jnp.exp(jax.vmap(lambda time, of=of: _log_survival(model, params, time, unit, of))(ends))
+        parts.append(_lives(model, params, unit, of))
+        weights.append(jnp.full_like(parts[-1]["count"], share * (alive[0] - alive[1])))
+    rows = {name: jnp.concatenate([part[name] for part in parts]) for name in parts[0]}
+    return rows | {"count": rows["count"] * jnp.concatenate(weights) / (weights[0][0] + weights[1][0])}
+
+
+def _lives(model: LifeModel, params: Params, unit: Data, of: str) -> dict[str, Array]:
     """A panel of failures between each two changes of stress, and then the survivors."""
     stop, changes = unit.get("stop_time", jnp.inf), model.change_times(unit)
     edges = jnp.append(jnp.minimum(jnp.sort(changes), stop), stop) if len(changes) else jnp.full(1, stop)
-    failed, running = _shares(model, params, edges, unit)
+    failed, running = _shares(model, params, edges, unit, of)
     widths = jnp.diff(failed, prepend=0.0)[:, None]
     # An empty panel still needs rows with a finite log-likelihood.
     shares = jnp.where(widths > 0, failed[:, None] - widths + widths * NODES, 0.5 * failed[-1])
-    times = _times(model, params, shares.ravel(), unit)
+    times = _times(model, params, shares.ravel(), unit, of)
     return {
         "time": jnp.append(times, jnp.where(running[-1] > 0, stop, times[len(NODES) // 2])),
         "failed": jnp.append(jnp.ones_like(times), 0.0),
@@ -119,12 +149,13 @@ def _lives(model: LifeModel, params: Params, unit: Data) -> dict[str, Array]:
 
 
 def _type_ii_lives(model: LifeModel, params: Params, unit: Data) -> dict[str, Array]:
-    return {"time": _times(model, params, unit["shares"], unit), "failed": unit["failed"], "count": unit["weights"]}
+    times = _times(model, params, unit["shares"], unit, model.lives[0])
+    return {"time": times, "failed": unit["failed"], "count": unit["weights"]}
 
 
 def _inspected_lives(model: LifeModel, params: Params, unit: Data) -> dict[str, Array]:
     edges = jnp.concatenate([jnp.zeros(1), jnp.sort(unit["inspections"]), jnp.full(1, jnp.inf)])
-    failed, running = _shares(model, params, edges, unit)
+    failed, running = _shares(model, params, edges, unit, model.lives[0])
     shares = jnp.where(failed[1:] < 0.5, jnp.diff(failed), -jnp.diff(running))
     # A row that cannot happen still needs a finite log-likelihood, so it copies the likeliest.
     rows = jnp.where(shares > 0, jnp.arange(len(shares)), jnp.argmax(shares))

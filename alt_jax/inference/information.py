@@ -22,6 +22,7 @@ from alt_jax.runtime.precision import require_float64
 from alt_jax.tables.table import as_table
 
 DEFAULT_REPLICATES = 10_000
+_QUADRATURE_ERROR = 1e-3
 
 
 @dataclass(frozen=True)
@@ -35,8 +36,10 @@ class Expectation:
     def __call__(self, shared: Any, flat: Array) -> tuple[Array, Array]:
         (units, seed), model = shared, self.model
         if self.replicates is None:
-            rows = expectation.expected_rows(model, model.layout.unflatten(flat), units)
-            information = -pure.derivative(model, 2, flat, rows | {NO_GAPS: 0.0})
+            rows = expectation.expected_rows(model, model.layout.unflatten(flat), units) | {NO_GAPS: 0.0}
+            information = -pure.derivative(model, 2, flat, rows)
+            if not model.is_regular:
+                information = jnp.where(_is_accurate(model, flat, rows, information), information, jnp.nan)
             return information, jnp.zeros_like(information)
         truth = model.layout.unflatten(lax.stop_gradient(flat))
         observed = model.shown(units)
@@ -49,6 +52,16 @@ class Expectation:
 
         draws = lax.map(one, jnp.arange(self.replicates, dtype=np.uint32))
         return draws.mean(axis=0), draws.std(axis=0, ddof=1) / np.sqrt(self.replicates)
+
+
+def _is_accurate(model: BaseModel, flat: Array, rows: Any, information: Array) -> Array:
+    """The mean score must be zero, and the information must not rest on the far tails, as a threshold's can."""
+    flat, rows, diagonal = lax.stop_gradient((flat, rows, jnp.diagonal(information)))
+    trimmed = -jnp.diagonal(pure.derivative(model, 2, flat, expectation.without_rarest(rows)))
+    scale = _QUADRATURE_ERROR * jnp.abs(diagonal)
+    mean_score = pure.derivative(model, 1, flat, rows) ** 2 / jnp.sum(rows["count"])
+    # A parameter that the design says nothing about has only rounding in both.
+    return jnp.all((mean_score <= _QUADRATURE_ERROR * scale + 1e-20) & (jnp.abs(trimmed - diagonal) <= 10 * scale + 1e-6))
 
 
 def plan(model: BaseModel, design: Design, replicates: int, seed: int) -> tuple[Expectation, Any]:
@@ -75,7 +88,8 @@ def expected_information(
 
     `design` is as for `simulate`, or a table of results whose design is inferred. Where no exact answer exists
     it is the mean of `replicates` simulated observed informations. `return_error` adds the Monte Carlo error
-    of each entry, which is zero for an exact answer.
+    of each entry, which is zero for an exact answer. It is NaN where the integral does not converge, as for a Weibull
+    threshold with a shape near or below 2.
     """
     require_float64()
     require_model(model)
@@ -115,4 +129,7 @@ class Information(Printable):
 def information_at(model: BaseModel, flat: np.ndarray, design: Design, replicates: int, seed: int) -> Information:
     task, shared = plan(model, design, replicates, seed)
     matrix, error = user_code.run_once(task, shared, flat)
+    if task.replicates is None and np.isnan(matrix).all():
+        task = Expectation(model, replicates)
+        matrix, error = user_code.run_once(task, (design.units, shared[1]), flat)
     return Information(model.parameter_names, read_only(matrix), read_only(error), task.replicates is None)
