@@ -51,7 +51,7 @@ def _plain(value: Any) -> Any:
     if value is None or isinstance(value, str):
         return value
     value = value.tolist() if hasattr(value, "tolist") else value
-    if isinstance(value, Mapping):
+    if isinstance(value, dict | Mapping):
         return {str(key): _plain(entry) for key, entry in value.items()}
     if isinstance(value, list | tuple):
         return [_plain(entry) for entry in value]

@@ -145,25 +145,34 @@ class Estimates(Printable):
     @cached_property
     def read(self) -> Reading:
         """What was made of the table: its rows, units, failures and survivors, and each column's role."""
-        origin, failures, survivors = self._origin, None, None
+        origin, (units, *outcomes) = self._origin, map(round, self._counts.sum(axis=0).tolist())
+        failures, survivors = outcomes or (None, None)
+        return Reading(
+            int(origin.rows.sum()), units, failures, survivors, origin.columns, origin.unused, origin.table.notes
+        )
+
+    @cached_property
+    def _counts(self) -> np.ndarray:
+        """Each data set's units and, for a life model, its failures and survivors. An unusable count is none."""
+        counts = [np.atleast_1d(self.units)]
         if isinstance(model := self._model, LifeModel):
-            counts = np.hstack([failures_and_survivors(model, fitted.batch) for _, fitted in self._parts])
-            failures, survivors = map(_whole_total, counts)
-        rows, units = _whole_total(origin.rows), _whole_total(self.units)
-        return Reading(rows, units, failures, survivors, origin.columns, origin.unused, origin.table.notes)
+            parts = [np.column_stack(failures_and_survivors(model, fitted.batch)) for _, fitted in self._parts]
+            counts.append(self._in_order(parts))
+        return np.nan_to_num(np.column_stack(counts), posinf=0.0, neginf=0.0)
 
     @cached_property
     def _has_exact_bound(self) -> np.ndarray:
         return self._in_order([zero_failures.applies(fitted) for _, fitted in self._parts])
 
     def _criterion(self, penalty: Any) -> Any:
-        return np.where(self.ok, penalty * free_parameters(self._parts[0][1].estimator) - 2 * self.loglik, np.nan)[()]
+        penalised = penalty * free_parameters(self._parts[0][1].estimator) - 2 * self.loglik
+        return read_only(np.where(self.ok, penalised, np.nan))[()]
 
-    @property
+    @cached_property
     def aic(self) -> Any:
         return self._criterion(2.0)
 
-    @property
+    @cached_property
     def bic(self) -> Any:
         """With the number of units as the sample size."""
         with np.errstate(divide="ignore", invalid="ignore"):
@@ -270,11 +279,6 @@ class Estimates(Printable):
         described = (FrozenDict({"of": request.pop("of"), **request.pop("at"), **request}) for request in requests)
         found = tuple(self.interval(target, method, level, side=side, **options) for target in parsed)
         return Prediction(found, tuple(described), single)
-
-
-def _whole_total(counts: Any) -> int:
-    """A data set with an unusable count adds nothing."""
-    return round(float(np.sum(counts, where=np.isfinite(counts))))
 
 
 def _warn_of(label: str, method: str, ends: Ends) -> None:

@@ -96,10 +96,18 @@ class Fits(Estimates):
         one = self._parts[part][1].take(np.array([place]))
         columns = one.batch.one(0)
         kept: Any = slice(None)
-        if isinstance(self.model, LifeModel) and np.any(columns.get("count", 0) > 0):
+        if isinstance(self._model, LifeModel) and np.any(columns.get("count", 0) > 0):
             kept = columns["count"] != 0
             columns = {name: column[kept] for name, column in columns.items()}
-        return Fit(replace(one, batch=Batch(columns, {}, 1)), self._origin.one(position, part, place, kept))
+        fit = Fit(replace(one, batch=Batch(columns, {}, 1)), self._origin.one(position, part, place, kept))
+        if not self.groups:
+            return fit
+        # These are worked out once for all, since a loop over many groups would spend most of its time on them.
+        known = {name: getattr(self, name)[position] for name in ("ok", "units", "aic", "bic")}
+        known |= {name: getattr(self, name)[position : position + 1] for name in ("_counts", "_has_exact_bound")}
+        params = FrozenDict({name: values[position] for name, values in self.params.items()})
+        fit.__dict__.update(known, params=params, fixed=self.fixed, _estimate=one.estimate)
+        return fit
 
     def __iter__(self) -> Iterator[Fit]:
         return (self[index] for index in range(len(self)))
@@ -182,7 +190,7 @@ class Fits(Estimates):
             if (false := np.count_nonzero(self.ok & ~holds))
         ]
         return Sheet(
-            f"{self.model.name}, {len(self):,} data sets: {counts}",
+            f"{self._model.name}, {len(self):,} data sets: {counts}",
             [*labels, *self.parameter_names, "loglik", "status"],
             rows,
             notes,

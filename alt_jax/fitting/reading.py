@@ -171,5 +171,6 @@ def failures_and_survivors(model: LifeModel, batch: Batch) -> tuple[np.ndarray, 
         flags = (np.greater(columns.get(f"{life}_failed", 1.0), 0) for life in "xy")
         failures = sum(total_by_data_set(count * flag, batch) for flag in flags)
         return np.asarray(failures), 2 * total_by_data_set(count, batch) - failures
-    failures = total_by_data_set(count * rows_with_failures(columns), batch)
+    failed = rows_with_failures(columns)
+    failures = total_by_data_set(count * failed if "count" in columns else failed, batch)
     return failures, total_by_data_set(count, batch) - failures
