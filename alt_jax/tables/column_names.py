@@ -77,3 +77,9 @@ def hints_at_count(name: str) -> bool:
 def is_something_else(name: str) -> bool:
     """A stress, a label or an identifier."""
     return bool(set(name_words(name)) & _OTHERS) and not hints_at_status(name)
+
+
+def is_no_count(name: str) -> bool:
+    """`Lot number` is none, but `Lot size` and `Units per oven` may be."""
+    words = set(name_words(name))
+    return is_something_else(name) and not words & (_COUNTS - _NUMBER_OF | {"size", "count", "qty", "anzahl"})

@@ -9,7 +9,7 @@ from alt_jax.tables.table import Table
 
 _HEAD = 1000
 _LARGEST_CODE = 3
-_LARGEST_SMALLEST_COUNT = 100
+_LARGEST_SMALLEST_COUNT = 1000
 """If every row has more than this, the column is some measurement, unless its name says otherwise."""
 
 
@@ -47,17 +47,17 @@ def _whole_numbers(table: Table, key: str) -> np.ndarray | None:
 def _may_be_counts(name: str, values: np.ndarray) -> bool:
     if column_names.hints_at_status(name) and (values.max() <= _LARGEST_CODE or not column_names.role_of_ones(name)):
         return False
-    if column_names.is_something_else(name) or values.max() <= 1 or values.min() > _LARGEST_SMALLEST_COUNT:
+    if column_names.is_no_count(name) or values.max() <= 1 or values.min() > _LARGEST_SMALLEST_COUNT:
         return False
     distinct, repeats = np.unique(values, return_counts=True)
     rows, steps = len(values), np.diff(values)
     if len(distinct) == 1:
-        return False
+        return rows > 1
     if len(distinct) == rows:
         is_numbering = distinct[-1] - distinct[0] == rows - 1 and (rows > 6 or bool(np.all(steps == 1)))
         return not is_numbering
-    # The levels of a planned test recur, in blocks or in turn. Counts do so only where most of them are 1.
+    # The levels of a planned test recur, in blocks or in turn. Small counts can do so by chance.
     in_blocks = np.count_nonzero(steps) == len(distinct) - 1
-    in_turn = np.array_equal(values[len(distinct) :], values[: -len(distinct)])
+    in_turn = distinct[0] > _LARGEST_CODE and np.array_equal(values[len(distinct) :], values[: -len(distinct)])
     is_planned = (in_blocks or in_turn) and repeats.min() >= 3 and (distinct[0] > 1 or np.ptp(repeats) == 0)
     return not is_planned

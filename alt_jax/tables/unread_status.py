@@ -19,6 +19,8 @@ from alt_jax.tables.table import Table
 
 _MOST_KINDS = 8
 """A column with more distinct cells is no code for the status, though it may still have a status among them."""
+_MOST_OUTCOMES = 4
+"""Exact, left, right and interval, in any language."""
 _MOST_REMARKS = 100
 """A column of text that starts with more is one of measurements or names, and is not searched."""
 _HEAD = 1000
@@ -195,7 +197,7 @@ def _may_be_status(table: Table, column: _Column, prefix: str) -> bool:
             or _marks_the_end(table, column, prefix)
             or any(len(word) > 1 and word in WORDS for word in words)
         )
-    return is_named or kinds == 2 or (column.has_gaps and kinds <= 4) or _marks_the_end(table, column, prefix)
+    return is_named or kinds <= _MOST_OUTCOMES or _marks_the_end(table, column, prefix)
 
 
 def _marks_the_end(table: Table, column: _Column, prefix: str) -> bool:

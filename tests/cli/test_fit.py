@@ -170,7 +170,7 @@ def test_exit_status_of_groups(tmp_path, names, status):
 @pytest.mark.parametrize(
     ("options", "cause"),
     [
-        (["--model", "gamma"], "unknown model 'gamma'"),
+        (["--model", "gumbel"], "unknown model 'gumbel'"),
         (["--model", "block-basu"], "column 'x' is missing"),
         (["--model", "weibull", "--stress", "temp_c"], "COLUMN:RELATION"),
         (["--model", "weibull", "--stress", "temp_c:arrhenius"], "which unit"),

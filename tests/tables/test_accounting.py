@@ -68,7 +68,10 @@ def test_a_status_that_repeats_the_ends_changes_nothing(status):
         ("temp unit", ["F", "C", "C"]),
         ("note", ["", "still running at the end", ""]),
         ("visual", ["pass", "fail", "pass"]),
+        ("tila", ["rikki", "murtui", "ehjä"]),
         ("kpl", [1, 12, 3]),
+        ("kpl", [4, 4, 4]),
+        ("Lot size", [120, 300, 95]),
     ],
 )
 def test_a_doubtful_column_warns_and_the_sample_still_fits(name, values):
@@ -84,7 +87,7 @@ def test_stresses_labels_and_identifiers_draw_no_warning():
         "time": np.arange(1.0, 13),
         "S": np.repeat([26, 30, 38], 4),
         "No.": np.arange(12),
-        "h2": np.tile([1, 2, 3], 4),
+        "h2": np.tile([40, 60, 85], 4),
     }
     table |= {"Plant": ["Plant1", "Plant2"] * 6, "mass": np.linspace(1, 2, 12), "lot": ["A", "B"] * 6}
     assert units(table).total() == 12
