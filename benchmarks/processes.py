@@ -1,5 +1,6 @@
 """Measurements that need a fresh process: cores, memory, start-up and compilation."""
 
+import compileall
 import functools
 import json
 import os
@@ -46,6 +47,8 @@ def cores() -> Iterator[Row]:
 
 
 def command_line() -> Iterator[Row]:
+    # As pip does when it installs a package, and has done for the peer.
+    compileall.compile_dir(str(resources.files("alt_jax")), quiet=2)
     path = str(resources.files("alt_jax.datasets") / "class_b_insulation.csv")
     for model, fitter in (("weibull", "WeibullAFTFitter"), ("lognormal", "LogNormalAFTFitter")):
         fit = ["-m", "alt_jax", "fit", path, "--model", model, "--stress", "temp_c:arrhenius-c", "--use", "temp_c=130"]

@@ -1,5 +1,6 @@
 """The command line: arguments in, text out."""
 
+import gc
 import io
 import os
 import sys
@@ -43,4 +44,9 @@ def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="backslashreplace")
     os.environ.setdefault("ALT_JAX_CACHE", platformdirs.user_cache_dir("alt-jax", appauthor=False))
-    app(prog_name="alt-jax")
+    # Importing and tracing make millions of objects that all stay, so looking through them for garbage is wasted.
+    gc.set_threshold(200_000)
+    try:
+        app(prog_name="alt-jax")
+    finally:
+        gc.freeze()
