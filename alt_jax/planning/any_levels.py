@@ -6,9 +6,8 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import optimize
 
-from alt_jax.planning.cell_information import undetermined
 from alt_jax.planning.cells import apportion
-from alt_jax.planning.criteria import Criterion, Support, sensitivity
+from alt_jax.planning.criteria import Criterion, Support, is_singular, sensitivity
 from alt_jax.planning.kinds import MIDDLE_SHARE, Allocation, Kind, Optimum
 
 _MOST_ROUNDS = 40
@@ -17,8 +16,8 @@ _SAME_POINT = 0.004
 _NO_SHARE = 1e-7
 # A cell with no more than this share, without which a plan is singular, should rarely be left with no failure.
 _SMALL_CELL, _RISK = 0.1, 0.005
-# The most that this may cost, in log variance above the singular optimum.
-_MOST_LOSS = 0.035
+# The most that this may cost, in log variance.
+_MOST_LOSS = 0.1
 
 
 class AnyLevels(Kind):
@@ -126,7 +125,7 @@ class AnyLevels(Kind):
     def whole(self, optimum: Optimum, units: int) -> Allocation:
         plan = super().whole(optimum, units)
         if optimum.support is not optimum.limit:
-            ceiling = self.criterion.value(self.criterion.total(optimum.limit), 0.0) + _MOST_LOSS
+            ceiling = self.criterion.value(self.criterion.total(plan.support), 0.0) + _MOST_LOSS
             for cell in self.traders(len(plan.units)):
                 plan = self._secured(plan, cell, ceiling)
         return plan
@@ -140,7 +139,7 @@ class AnyLevels(Kind):
             return plan
         rest = criterion.total(Allocation(plan.points, others).support)
         risk = (1 - criterion.failing_at(plan.points)[cell]) ** plan.units[cell] @ weights
-        if not risk > _RISK or not any(undetermined(matrix).any() for matrix in rest):
+        if not risk > _RISK or not is_singular(rest):
             return plan
         with np.errstate(divide="ignore"):
             needed = np.ceil(np.log(_RISK) / np.log(np.clip(1 - criterion.failing @ weights, 1e-300, 1 - 1e-12)))

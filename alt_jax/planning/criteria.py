@@ -20,6 +20,7 @@ _GRID_MATRICES = 100_000
 _PEAKS = 6
 # Information below this share of the region's mean counts as this much, so that a singular plan has a finite value.
 _FLOOR = 1e-11
+_SINGULAR = 1e-7
 
 
 class Support(NamedTuple):
@@ -177,6 +178,12 @@ class Criterion:
         x = np.clip(found.x, *np.transpose(bounds))
         is_feasible = all(np.min(constraint.residual(x)) > -1e-7 for constraint in constraints)
         return build(x if is_feasible and found.fun <= loss(start)[0] else start)
+
+
+def is_singular(total: np.ndarray) -> bool:
+    """Under any guess. Standardising magnifies rounding, so the threshold is far above the machine's precision."""
+    values = np.linalg.eigvalsh(total)
+    return bool(np.any(values[:, 0] <= _SINGULAR * values[:, -1]))
 
 
 def sensitivity(matrices: np.ndarray, descent: np.ndarray) -> np.ndarray:

@@ -10,7 +10,8 @@ from contextlib import closing
 
 import numpy as np
 
-from alt_jax.planning import cell_information, trials
+from alt_jax.planning import trials
+from alt_jax.planning.criteria import is_singular
 from alt_jax.planning.kinds import Allocation, Kind
 from alt_jax.simulation.progress import Progress
 
@@ -37,7 +38,7 @@ class _Search:
 
     def measure(self, plan: Allocation, replicates: int, first: int) -> float:
         criterion = self.kind.criterion
-        if any(cell_information.undetermined(matrix).any() for matrix in criterion.total(plan.support)):
+        if is_singular(criterion.total(plan.support)):
             return math.inf
         design = criterion.region.cells(*plan).design
         found = trials.run(criterion.question, design, replicates, self.seed, first, self.progress.advance)

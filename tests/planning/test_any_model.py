@@ -120,6 +120,20 @@ def test_a_guess_on_a_bound_is_noted():
     assert aj.assess(SERIES, LU, design, replicates=0, **SYSTEM).notes == ()
 
 
+@pytest.mark.parametrize("units", [30, 100, 200])
+def test_two_stresses_whose_optimum_is_singular_still_give_estimates(units):
+    """Two cells in line with the conditions of use are best, and one unit off that line fails only half the time."""
+    model, guess = (
+        aj.Weibull(stress={"temp_c": "arrhenius-c", "V": "power"}),
+        {"intercept": -10.84, "Ea": 0.9, "P": 3.6},
+    )
+    region = {"limits": {"temp_c": (60, 110), "V": (60, 90)}, "stop_time": 30, "kind": "optimal", "units": units}
+    found = aj.plan(model, guess, use={"temp_c": 30, "V": 25}, fixed={"sigma": 1}, replicates=1000, **region)
+    assert len(found.design["units"]) == 3
+    assert found.assessment.no_estimate < 0.02
+    assert found.efficiency > 1 - 3 / units
+
+
 def test_a_factor():
     """With complete exponential lives, the determinant is greatest with equal numbers at each level."""
     model = aj.Exponential(stress={"maker": "factor"})
