@@ -14,6 +14,7 @@ from alt_jax.inference.targets import Target
 from alt_jax.performance.subjects import Subjects
 
 RESAMPLING_METHODS = ("bootstrap", "calibrated")
+_BLOCK = 2048
 
 Columns = dict[str, np.ndarray]
 """`status` as a code, `loglik`, `iterations`, `estimate:TARGET`, `se:TARGET`, and `lower:METHOD:TARGET` with its
@@ -66,12 +67,14 @@ def columns_of(fitted: Fitted, subjects: Subjects, methods: IntervalMethods, res
     direct = fitted.details if isinstance(fitted.estimator, UsersEstimator) else {}
     z, none = levels.normal_quantile(methods.level, methods.side), np.broadcast_to(np.nan, fitted.batch.size)
     ok, failed = fitted.ok, np.flatnonzero(~fitted.ok)
+    params, errors = _by_parameter(fitted)
     for label, target in zip(subjects.labels, subjects.targets, strict=True):
         if label in direct:
             estimate, error = direct[label], direct.get(ERROR_PREFIX + label, none)
+        elif target.index is not None:
+            estimate, error = params[target.index], errors[target.index]
         else:
             estimate, error = wald.estimate_and_error(fitted, target)
-        estimate = np.ascontiguousarray(estimate)
         columns[f"estimate:{label}"], columns[f"se:{label}"] = estimate, error
         for method in methods.names:
             lower = upper = lost = none
@@ -91,6 +94,16 @@ def columns_of(fitted: Fitted, subjects: Subjects, methods: IntervalMethods, res
             if method in RESAMPLING_METHODS:
                 columns[f"lost:{method}:{label}"] = lost
     return columns
+
+
+def _by_parameter(fitted: Fitted) -> tuple[np.ndarray, np.ndarray]:
+    """Estimates and standard errors, with a row a parameter. In blocks, so that memory is read once for all rows."""
+    params, variances = fitted.params, np.diagonal(fitted.estimate.cov, axis1=1, axis2=2)
+    estimates, errors = np.empty((2, *params.shape[::-1]))
+    for first in range(0, len(params), _BLOCK):
+        block = slice(first, first + _BLOCK)
+        estimates[:, block], errors[:, block] = params[block].T, variances[block].T
+    return estimates, np.sqrt(errors, out=errors)
 
 
 def _opened(lower: np.ndarray, upper: np.ndarray, ok: np.ndarray, target: Target, side: str | None) -> tuple[Any, Any]:
