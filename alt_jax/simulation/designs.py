@@ -47,6 +47,8 @@ def cells_of(design: Design, *models: BaseModel) -> dict[str, Any]:
         values = design.units[name][first]
         if name == "inspections":
             columns[name] = [times[np.isfinite(times)].tolist() for times in values]
+        elif values.ndim > 1:
+            columns[name] = values.tolist()
         elif model := next((model for model in models if name in model.label_columns), None):
             columns[name] = model.labelled({name: values})[name].tolist()
         else:

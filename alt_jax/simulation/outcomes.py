@@ -72,7 +72,11 @@ def samples(procedure: Procedure, scenario: Scenario, indices: np.ndarray) -> Ba
     if procedure.fit_model is procedure.model:
         return batch
     columns = procedure.fit_model.select(as_table(batch.columns))
-    each = {name: column for name, column in columns.items() if name in batch.each or column.ndim > 1}
+    each = {
+        name: column
+        for name, column in columns.items()
+        if name in batch.each or (column.ndim > 1 and name not in batch.shared)
+    }
     return Batch({name: column for name, column in columns.items() if name not in each}, each, batch.size)
 
 

@@ -34,4 +34,6 @@ def simulate(
     else:
         indices = np.arange(1 if replicates is None else counted(whole_number(replicates, "replicates", 1)))
     batch = simulate_batch(model, params, plan, seed, indices)
-    return model.labelled(batch.one(0) if replicates is None else batch.columns)
+    # `fit_many` takes the first axis of a matrix for the data sets.
+    shared = {name: column[None] if column.ndim > 1 else column for name, column in batch.shared.items()}
+    return model.labelled(batch.one(0) if replicates is None else shared | batch.each)
