@@ -8,6 +8,7 @@ import numpy as np
 from alt_jax.errors import FitWarning, warn
 from alt_jax.fitting.estimates import Estimates
 from alt_jax.fitting.single import Fit
+from alt_jax.inference import nesting
 from alt_jax.inference.ratio_tests import RatioTest, bounds_of_null, free_parameters, ratio_test
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.pairs.chain import count_ties
@@ -53,10 +54,10 @@ def likelihood_ratio_test(null: Estimates, full: Estimates) -> RatioTest:
     """
     _require_comparable([null, full], Estimates)
     small, large = null._parts[0][1].estimator, full._parts[0][1].estimator
-    on_bounds, df = bounds_of_null(small, large), free_parameters(large) - free_parameters(small)
+    (on_bounds, notes), df = bounds_of_null(small, large), free_parameters(large) - free_parameters(small)
     if df < 1:
         raise ValueError("the null must have fewer free parameters than the full fit; give the null first")
-    gain, notes = full.loglik - null.loglik, tuple[str, ...]()
+    gain = full.loglik - null.loglik
     if _allows_ties(large.model) and not _allows_ties(small.model) and isinstance(small.model, LifeModel):
         tied = [np.broadcast_to(count_ties(part.batch.columns), part.batch.size) for _, part in null._parts]
         if any(ties.any() for ties in tied):
@@ -74,11 +75,8 @@ def likelihood_ratio_test(null: Estimates, full: Estimates) -> RatioTest:
 
 
 def _described(result: Estimates) -> str:
-    stress = getattr(result.model, "stress", {})
-    pairs = stress.items() if isinstance(stress, Mapping) else [(stress, "linear")]
-    parts = [f"{column}:{getattr(relation, '__name__', relation)}" for column, relation in pairs]
-    parts += [f"{name}={value}" for name, value in result.fixed.items()]
-    return f"{result.model.name} ({', '.join(parts)})" if parts else result.model.name
+    name, told = nesting.summary(result.model)
+    return nesting.titled(name, told + [f"{name}={value}" for name, value in result.fixed.items()])
 
 
 def compare(*fits: Fit | Sequence[Fit] | Mapping[str, Fit]) -> "pd.DataFrame":

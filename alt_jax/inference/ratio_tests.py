@@ -7,18 +7,9 @@ import numpy as np
 
 from alt_jax.display import Printable, Sheet
 from alt_jax.estimators.base import Estimator
-from alt_jax.models.base import AcceleratedModel
+from alt_jax.inference import nesting
 from alt_jax.models.custom import Model
 
-# For each model inside another, how many of the larger one's parameters it puts on a bound.
-_INSIDE = {
-    ("exponential", "weibull"): 0,
-    ("exponential", "linear-exponential"): 0,
-    ("block-basu", "freund"): 0,
-    ("block-basu", "tosch-holmes"): 1,
-    ("freund", "tosch-holmes"): 1,
-    ("marshall-olkin", "tosch-holmes"): 0,
-}
 ROUNDING = 1e-6
 
 
@@ -59,30 +50,17 @@ def free_parameters(estimator: Estimator) -> int:
     return estimator.model.layout.dimension(estimator.held)
 
 
-def bounds_of_null(null: Estimator, full: Estimator) -> int:
+def bounds_of_null(null: Estimator, full: Estimator) -> nesting.Nesting:
     """How many of `full`'s free parameters the null puts on a bound. Raises unless it is nested in `full`."""
     small, large = null.model, full.model
-    if isinstance(small, Model) != isinstance(large, Model) or isinstance(small, Model):
+    if isinstance(small, Model) or isinstance(large, Model):
         # A user's own likelihoods can be nested in ways that cannot be seen from here.
-        between = 0
-    elif small.name == large.name or (small.name, large.name) in _INSIDE:
-        between = _INSIDE.get((small.name, large.name), 0)
-        _check_stresses(small, large)
+        found = nesting.Nesting()
+    else:
+        found = nesting.between(small, large)
         for name, value in full.held.items():
             if name not in null.held or not np.array_equal(null.held[name], value):
                 raise ValueError(f"the fits are not nested: only the larger has {name} fixed at {value}")
-    else:
-        raise ValueError(f"{small.name} is not nested in {large.name}. Give the null first, or use aj.compare")
     newly_fixed = [(small.domains[name], value) for name, value in null.held.items() if name not in full.held]
-    return between + sum(int(np.sum((value == d.lower) | (value == d.upper))) for d, value in newly_fixed)
-
-
-def _check_stresses(small: Any, large: Any) -> None:
-    inner, outer = (set(model.stresses) if isinstance(model, AcceleratedModel) else None for model in (small, large))
-    if inner is None or outer is None:
-        nested = small == large or not small.stress_columns
-    else:
-        inner_terms, outer_terms = ({(s.column, s.relation) for s in side} for side in (inner, outer))
-        nested = inner_terms <= outer_terms and not any(relation.offset for _, relation in outer_terms - inner_terms)
-    if not nested:
-        raise ValueError("the fits are not nested: the null's stress relations are not among the larger model's")
+    resting = sum(int(np.sum((value == d.lower) | (value == d.upper))) for d, value in newly_fixed)
+    return found._replace(on_bounds=found.on_bounds + resting)

@@ -16,7 +16,7 @@ SPIKE_AT_FIRST_FAILURE = (
     "way. Fit without a threshold, or fix it at a known value"
 )
 LOCAL_THRESHOLD = (
-    "the maximum is local: with a threshold the likelihood is unbounded, as the threshold nears the first failure"
+    "The maximum is local: with a threshold the likelihood is unbounded, as the threshold nears the first failure"
 )
 
 

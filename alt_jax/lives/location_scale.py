@@ -1,6 +1,7 @@
 """A family, a predictor and a clock, combined: log life = intercept + stress terms + sigma·Z."""
 
 from collections.abc import Callable, Collection, Sequence
+from functools import partial
 from typing import Any, ClassVar
 
 import jax.numpy as jnp
@@ -11,12 +12,19 @@ from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.status import Status
 from alt_jax.engine.vectors import add_up
-from alt_jax.lives import clocks, explanations, families
+from alt_jax.lives import clocks, explanations, families, observation
 from alt_jax.lives.clocks import Clock, ConstantStress, CumulativeExposure, Threshold
 from alt_jax.lives.laws import Delayed, Law, Scaled, Spread
 from alt_jax.lives.observation import Rows
 from alt_jax.lives.predictor import weighted
-from alt_jax.lives.prepared import Lives, least_squares_starts, threshold_starts
+from alt_jax.lives.prepared import (
+    GENTLE_SLOPES,
+    STEEP_SLOPES,
+    Lives,
+    best_slope,
+    least_squares_starts,
+    threshold_starts,
+)
 from alt_jax.lives.profiles import PROFILE, Steps
 from alt_jax.lives.specification import Specification
 from alt_jax.lives.unit_life import Reweighting, UnitLife
@@ -175,26 +183,60 @@ class LocationScale(UnitLife, Specification):
 
     def starts_among(self, prepared: Lives, reweighting: Reweighting | None) -> list[Params]:
         rows = prepared.rows if reweighting is None else reweighting(prepared.rows)
-        time = rows.time
+        # The frame has centred every term, unless something has moved them since.
+        is_centred = reweighting is None and not self.threshold and self.profiles is None
+        starts: list[Params] = []
+        for known in [{"threshold": gap} for gap in threshold_starts(prepared, rows)] if self.threshold else [{}]:
+            for slopes in self._changing_slopes(prepared, rows, known):
+                starts += self._starts_at(prepared, rows, known | slopes, is_centred)
+        return starts
+
+    def _starts_at(self, lives: Lives, rows: Rows, known: Params, is_centred: bool) -> list[Params]:
+        """Least squares for whatever is not `known`."""
+        time, zeros = rows.time, dict.fromkeys((*self.domains, *lives.frame.terms), 0.0)
         if rows.found_failed is not None:
             time = jnp.sqrt(time) * jnp.sqrt(jnp.where(rows.is_interval_censored, rows.latest, time))
-        # Under a profile, late failures are at high stress, so a regression would give the slope the wrong sign.
-        terms = prepared.frame.terms if self.steps(prepared.conditions) is None else {}
-        zeros, starts = dict.fromkeys((*self.domains, *prepared.frame.terms), 0.0), list[Params]()
-        for known in [{"threshold": gap} for gap in threshold_starts(prepared, rows)] if self.threshold else [{}]:
-            log_time = self._residuals(zeros | known, prepared, time)
-            # The frame has centred these already, unless something has moved them since.
-            moved = reweighting is not None or self.threshold or self.profiles is not None
-            means = {name: _mean(term, rows) if moved else 0.0 for name, term in {**terms, "": log_time}.items()}
-            centred = {name: term - means[name] for name, term in terms.items()} if moved else terms
-            for start in least_squares_starts(self.family, centred, log_time - means[""] if moved else log_time, rows):
-                lift = means[""] - weighted(start, {name: means[name] for name in terms}) if moved else 0.0
-                own = {name: domain.to_working(start[name]) for name, domain in self.family.domains.items()}
-                found = {**zeros, **known, **start, **own, "intercept": start["intercept"] + lift}
-                if self.sigma_stress:
-                    found["log_sigma"] = start["sigma"]
-                starts.append(self._in_sigmas(found, prepared, -1))
-        return starts
+        log_time = self._residuals({**zeros, **known}, lives, time)
+        terms = {
+            name: term[:, 0] if term.ndim > 1 else term for name, term in lives.frame.terms.items() if name not in known
+        }
+        means, middle = dict[str, Array](), None
+        if not is_centred:
+            means, middle = {name: _mean(term, rows) for name, term in terms.items()}, _mean(log_time, rows)
+            terms, log_time = {name: term - means[name] for name, term in terms.items()}, log_time - middle
+
+        def completed(start: Params) -> Params:
+            found = {**zeros, **known, **start, "log_sigma": start["sigma"]}
+            found |= {name: domain.to_working(start[name]) for name, domain in self.family.domains.items()}
+            if middle is not None:
+                found["intercept"] += middle - weighted(start, means)
+            return self._in_sigmas({name: found[name] for name in zeros}, lives, -1)
+
+        return list(map(completed, least_squares_starts(self.family, terms, log_time, rows)))
+
+    def _changing_slopes(self, lives: Lives, rows: Rows, known: Params) -> list[dict[str, Any]]:
+        """Starts for the stresses that change with time. Their late failures are at high stress, so a regression would
+        give a slope the wrong sign, and the likelihood can have a second maximum there. So each is scanned in turn."""
+        changing = self.schedule.stresses if self.schedule else {}
+        own = [s.parameter for s in self.stresses if s.column in changing]
+        products = [p.parameter for p in self.predictor.products if {p.first.column, p.second.column} & set(changing)]
+        if self.schedule is None or not own:
+            return [{}]
+
+        def scanned(candidates: np.ndarray) -> dict[str, Any]:
+            slopes: dict[str, Any] = dict.fromkeys(own + products, 0.0)
+
+            def height(name: str, slope: Array) -> Array:
+                start = self._starts_at(lives, rows, {**known, **slopes, name: slope}, False)[0]
+                return observation.loglik(self.working_law(start, lives), rows)
+
+            for name in own:
+                slopes[name] = best_slope(partial(height, name), candidates)
+            return slopes
+
+        # The steep slope at which several profiles agree is a narrow hill, which one coarse scan could pass over.
+        groups = [GENTLE_SLOPES, STEEP_SLOPES]
+        return list(map(scanned, groups if len(self.schedule.names) > 1 else [np.concatenate(groups)]))
 
     def loosened(self, working: Params, prepared: Lives, given: Collection[str]) -> Params:
         """A given value can leave rows hundreds of sigmas out, where a Weibull's likelihood overflows."""

@@ -189,7 +189,7 @@ class Mixture(Wrapper):
     def remark(self, params: Params, columns: Columns) -> str | None:
         if "upper" in columns and not np.any(columns["lower"] == columns["upper"]):
             return None
-        return "the maximum is local: a mixture's likelihood is unbounded, as one population narrows onto one failure"
+        return "The maximum is local: a mixture's likelihood is unbounded, as one population narrows onto one failure"
 
     def explain(self, status: Status, columns: Columns) -> str | None:
         if not rows_with_failures(columns).any():

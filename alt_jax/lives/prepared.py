@@ -1,15 +1,20 @@
 """One data set as a location-scale model holds it during a fit, and where that fit starts."""
 
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import jax.numpy as jnp
-from jax import Array
+import numpy as np
+from jax import Array, lax
 
 from alt_jax.engine.layout import Params
 from alt_jax.lives.families import SMALLEST_EXTREME_VALUE, Family, SmallestExtremeValue
 from alt_jax.lives.observation import Rows
 from alt_jax.lives.predictor import Frame, weighted
 from alt_jax.models import stress
+
+# Working slopes: the change in log life over one standard deviation of a stress's term.
+GENTLE_SLOPES, STEEP_SLOPES = np.array([0.0, 0.5, -0.5, 1.3, -1.3]), np.array([3.0, -3.0, 7.0, -7.0])
 
 
 class Lives(NamedTuple):
@@ -61,3 +66,11 @@ def threshold_starts(lives: Lives, rows: Rows) -> list[Array]:
     typical = jnp.exp(jnp.sum(weight * jnp.log(rows.latest)) / jnp.sum(weight))
     gap = jnp.clip(typical / first - 1, 1e-6, 0.8)
     return [-jnp.log(gap), -jnp.log(0.1 * gap)]
+
+
+def best_slope(height: Callable[[Array], Array], candidates: np.ndarray) -> Array:
+    def keep_higher(best: tuple[Array, Array], slope: Any) -> tuple[tuple[Array, Array], None]:
+        found = height(slope)
+        return (jnp.where(found > best[0], found, best[0]), jnp.where(found > best[0], slope, best[1])), None
+
+    return lax.scan(keep_higher, (jnp.full((), -jnp.inf, float), jnp.zeros(())), candidates)[0][1]

@@ -79,7 +79,8 @@ def _relation(column: str, given: Any) -> Relation:
         )
     function = getattr(jnp, given.__name__, given) if isinstance(given, np.ufunc) else given
     try:
-        jax.eval_shape(function, jax.ShapeDtypeStruct((2,), np.float32))
+        with jax.enable_x64(True):
+            jax.eval_shape(function, jax.ShapeDtypeStruct((2,), np.float64))
     except TypeError as error:
         raise ValueError(f"the function for {column!r} must take an array and use jax.numpy") from error
     return Relation(getattr(given, "__name__", "function"), "b", function)
