@@ -8,7 +8,7 @@ from importlib import metadata
 import jax
 
 from alt_jax.runtime.threads import thread_count
-from benchmarks import headline, inference, planning, processes, scaling, throughput
+from benchmarks import headline, inference, life_models, planning, processes, scaling, throughput
 from benchmarks.timing import HEADER
 
 PARTS = {
@@ -21,6 +21,7 @@ PARTS = {
         processes.million_rows,
         inference.intervals,
         throughput.every_model,
+        life_models.life_models,
         scaling.growth,
         planning.plans,
     )
