@@ -6,7 +6,6 @@ import numpy as np
 import pytest
 
 import alt_jax as aj
-from alt_jax.lives.competing_modes import CompetingModes
 
 
 def test_achcars_pairs_from_his_fit():
@@ -107,7 +106,7 @@ def test_bad_change_times(changes, message):
 
 def test_complete_modes_are_planned_as_one_line():
     """Two exponential modes with one slope fail in the same proportions at any stress."""
-    model = CompetingModes(aj.Exponential(stress={"x": "loglinear"}))
+    model = aj.CompetingModes(aj.Exponential(stress={"x": "loglinear"}))
     guess = {"a.intercept": 3.0, "a.b": -1.0, "b.intercept": 3.0, "b.b": -1.0}
     found = aj.plan(model, guess, use={"x": -1}, limits=(0, 1), units=30, of="a", kind="optimal", replicates=0)
     assert found.design == {"x": [0, 1], "units": [20, 10]}

@@ -99,3 +99,20 @@ def test_a_bad_file_is_named_and_nothing_in_it_is_evaluated(run, changes, messag
 def test_the_report_never_replaces_the_plan_file(run):
     assert "input file" in run("--report", "plan.toml").stderr
     assert Path("plan.toml").read_text(encoding="utf-8").startswith("model")
+
+
+def test_a_two_step_plan_gives_its_steps(run):
+    keys = {
+        "model": '"exponential"',
+        "stress": '{ x = "loglinear" }',
+        "profiles": '{ profile = "step", start = [0, 1], x = [1.5, 2.5] }',
+        "guess": "{ intercept = 9, b = -2 }",
+        "use": "{ x = 0 }",
+        "target": '"mean"',
+        "change_time": "[0, 2000]",
+        "units": "200",
+    }
+    document = json.loads(run("--json", "--report", "plan.html", limits=None, stop_time=None, **keys).stdout)
+    assert document["steps"] == {"profile": ["step at 396"] * 2, "start": [0, 396], "x": [1.5, 2.5]}
+    assert (document["change_time"], document["design"]["profile"]) == (396, ["step at 396"])
+    assert "If the change time moved" in Path("plan.html").read_text(encoding="utf-8")
