@@ -56,7 +56,7 @@ def tails(cell: Cell, data: dict[str, np.ndarray], fits: Any, side: str, options
         misses = weight * _is_beyond(cell, bound, side)
         missed = misses.sum() / count
         error = np.sqrt((np.sum(misses**2) / count - missed**2) / count)
-        found[method] = Tail(missed, error, weight @ np.isnan(bound) / count)
+        found[method] = Tail(missed, error, weight @ np.isnan(bound) / weight.sum())
     return found
 
 
