@@ -4,14 +4,18 @@ from typing import Any, NamedTuple
 
 import jax.numpy as jnp
 import numpy as np
-from jax import Array
+from jax import Array, lax
 
-from alt_jax.engine import probes, vectors, verdict
+from alt_jax.engine import probes, vectors
+from alt_jax.engine.driver import Summit
 from alt_jax.engine.layout import Params
 from alt_jax.engine.objective import Box
 from alt_jax.engine.problem import Estimate, Problem
-from alt_jax.engine.status import is_estimate
+from alt_jax.engine.status import UNDECIDED, Status, is_estimate
 from alt_jax.engine.vectors import Vector
+
+LARGER_BUDGET = 10_000
+_MOST_SIDESTEPS = 4
 
 
 class Departure(NamedTuple):
@@ -49,11 +53,11 @@ class Attempt(NamedTuple):
     value: Any
     """The log-likelihood at `last`, whatever the status."""
     is_maximum: Any
-    """An estimate that the probes confirm."""
+    """It ended with an estimate, which the probes confirmed."""
     escaped: Any
     """The climb was still rising steeply when it met a singularity or left all bounds."""
     noise: Any
-    """The rounding error of `value` that comes of a nearly exact fit."""
+    """The rounding error of `value`."""
     model_is_unbounded: Any
     own_starts: Any
     """How many the model has."""
@@ -81,12 +85,14 @@ def attempt(
         return problem.loglik(x) - 0.5 * vectors.dot(vectors.from_array(springs), stretch)
 
     summit = problem.climb(loglik, [origin], "trust-region", problem.screen(usable), limit)
+    noise = probes.noise(loglik, summit, problem.box)
+    summit = probes.confirmed(loglik, summit, problem.box, noise)
     return Attempt(
         *problem.report(summit),
         summit.value,
-        is_estimate(summit.status) & probes.is_quadratic(loglik, summit, problem.box),
+        is_estimate(summit.status),
         summit.escaped,
-        4 * jnp.sqrt(verdict.granularity(summit.x, summit.diagonal)),
+        noise,
         jnp.asarray(problem.likelihood.is_unbounded(problem.prepared)),
         jnp.int32(len(own_starts)),
         jnp.int32(0) if problem.likelihood.is_regular else probes.longest_tail(loglik, summit, problem.box),
@@ -94,6 +100,30 @@ def attempt(
         vectors.to_array(summit.x),
         *probes.axes(summit, problem.box),
     )
+
+
+def persevere(problem: Problem, first: Summit) -> Estimate:
+    """The estimate after a first climb, inside one trace. Unless that was sound, go on from its end by the trust
+    region, and then from each side of the best end along its weakest axis."""
+    loglik, box = problem.loglik, problem.box
+    is_sound = is_estimate(first.status) & probes.falls_as_expected(loglik, first, box)
+    is_final = is_sound | (first.status == Status.INVALID_DATA.code) | (first.iterations == 0)
+
+    def climb_again(state: Any) -> Any:
+        count, best, _ = state
+        axes, firmness = probes.axes(best, box)
+        weakest = jnp.where(count % 2, 4.0, -4.0) * (count > 0) * axes[jnp.argmin(firmness)]
+        offset = vectors.from_array(weakest * jnp.minimum(1.0, box.reach(best.x, vectors.from_array(weakest))))
+        start = probes.displaced(loglik, best.x, offset, jnp.ones(()), box)
+        found = problem.climb(loglik, [start], "trust-region", UNDECIDED, LARGER_BUDGET)
+        noise = probes.noise(loglik, found, box)
+        found = probes.confirmed(loglik, found, box, noise)._replace(escaped=None)
+        gain = found.value - 2 * noise - best.value
+        wins = (count == 0) | (gain > 1e-6) | ((gain > -1e-6) & (best.status == Status.ITERATION_LIMIT.code))
+        best = vectors.choose(wins, found._replace(iterations=best.iterations + found.iterations), best)
+        return count + 1, best, is_estimate(best.status) | (count == _MOST_SIDESTEPS)
+
+    return problem.report(lax.while_loop(lambda state: ~state[2], climb_again, (jnp.int32(0), first, is_final))[1])[0]
 
 
 def within_reach(box: Box, x: np.ndarray, offset: np.ndarray) -> np.ndarray:

@@ -135,7 +135,9 @@ def _climb_once(
         found, memory = verdict.judge(point, local, state.memory, box, accepted, full_step, spent, careful)
         proposal = method.propose(point, local, box, last, gain, accepted)
         status = jnp.where(point.value > -jnp.inf, found.status, Status.INVALID_DATA.code)
-        if limit is not None:
+        if idle is not None and found.escaped is not None:
+            # A climb that can gain no more has reached its supremum, as nearly as rounding allows.
+            found = found._replace(unbounded=found.unbounded & ((idle < _IDLE_ITERATIONS) | found.escaped))
             status = jnp.where((status == UNDECIDED) & (iterations >= limit), Status.ITERATION_LIMIT.code, status)
         return _State(point, proposal, memory, found._replace(status=status), iterations, idle)
 

@@ -12,20 +12,21 @@ from jax import Array, lax
 from alt_jax.engine import linalg, vectors
 from alt_jax.engine.driver import Summit
 from alt_jax.engine.objective import Box
-from alt_jax.engine.status import is_estimate
+from alt_jax.engine.status import Status, is_estimate
 from alt_jax.engine.vectors import Vector, each
 
 Function = Callable[[Vector], Array]
 
 # In standard errors. A curved ridge is quadratic only close by, and a long sum is exact enough only further out.
 _PROBE = 0.01
-_LONGEST_PROBE, _SHORTEST_PROBE = 0.2, 1e-4
+_LONGEST_PROBE, _SHORTEST_PROBE = 0.5, 1e-4
 _FIRM = 1e-3
 _QUICK_CLIMB = 15
 _SKEW_PROBE = 0.03
 _NEAR_INFINITY = 5.0
 # A third derivative, in standard errors. An exponential mean from five lives has 0.45 in logs.
 _SKEWED = 0.6
+_NOISE_VALUES = 6
 _MOST_RETREATS = 80
 
 
@@ -36,51 +37,69 @@ def _along_every_axis(summit: Summit) -> tuple[Vector, Array]:
     return linalg.backward(summit.factor, errors), fall
 
 
-def _probed(function: Function, summit: Summit, box: Box, move: Vector, length: Array | float) -> Array:
-    ahead, behind = (each(lambda x, step, way=way: x + way * length * step, summit.x, move) for way in (1, -1))
-    return function(
-        box.clip(vectors.choose(vectors.any_of(box.outside(ahead)), behind, ahead)) if box.is_bounded else ahead
-    )
+def _is_quadratic(
+    function: Function, summit: Summit, box: Box, longest: float, shortest: Any, is_settled: Array
+) -> Array:
+    """Whether the function falls as the information says, on both sides, at some distance between the two given.
+    At an inflection or on a ridge the information is rounding, so a probe goes far and meets something else."""
+    move, fall = _along_every_axis(summit)
 
+    def probe(state: Any) -> Any:
+        length, top, _ = state
+        ahead, behind = (each(lambda x, step, way=way: x + way * length * step, summit.x, move) for way in (1, -1))
+        value = function(
+            box.clip(vectors.choose(vectors.any_of(box.outside(ahead)), behind, ahead)) if box.is_bounded else ahead
+        )
+        agrees = (jnp.abs(top - value - fall * length**2) <= 0.25 * fall * length**2) | (fall == 0)
+        # The first value is at the summit itself, whose own is from just before the last step.
+        following = jnp.where(length == 0, longest, jnp.where(agrees, -length, 0.2 * jnp.abs(length)))
+        return following, jnp.where(length == 0, value, top), agrees & (length < 0)
 
-def _as_expected(fall: Array, expected: Array) -> Array:
-    return (jnp.abs(fall - expected) <= 0.25 * expected) | (expected == 0)
+    def goes_on(state: Any) -> Array:
+        return ~state[2] & ((state[0] == 0) | (jnp.abs(state[0]) > shortest))
+
+    return lax.while_loop(goes_on, probe, (jnp.zeros(()), jnp.zeros(()), is_settled))[2]
 
 
 def falls_as_expected(function: Function, summit: Summit, box: Box) -> Array:
-    """Whether one value close by is as far below the summit as the information says. At an inflection or on a
-    ridge the information is rounding, so the probe goes far and meets something else."""
-
-    def probe() -> Array:
-        move, fall = _along_every_axis(summit)
-        return _as_expected(summit.value - _probed(function, summit, box, move, _PROBE), fall * _PROBE**2)
+    """A quick test of an estimate, at one distance. It may fail a true maximum."""
 
     def is_weak(x: Array, pivot: Array, entry: Array, logged: Any) -> Array:
         return (pivot < _FIRM * entry) | (pivot * jnp.where(logged, 1.0, x * x) < _NEAR_INFINITY**2)
 
     # Newton's method nears an inflection slowly, and finds next to no information there, so most fits need no probe.
-    weak = vectors.masked(
-        summit.held, False, each(is_weak, summit.x, summit.factor.pivots, summit.diagonal, box.logged)
-    )
-    is_clear = ~vectors.any_of(weak) & (summit.iterations >= 3) & (summit.iterations <= _QUICK_CLIMB)
-    return lax.cond(is_clear, lambda: jnp.asarray(True), probe)
+    weak = each(is_weak, summit.x, summit.factor.pivots, summit.diagonal, box.logged)
+    is_quick = (summit.iterations >= 3) & (summit.iterations <= _QUICK_CLIMB)
+    is_clear = ~vectors.any_of(vectors.masked(summit.held, False, weak)) & is_quick
+    return _is_quadratic(function, summit, box, _PROBE, 0.5 * _PROBE, is_clear | ~is_estimate(summit.status))
 
 
-def is_quadratic(function: Function, summit: Summit, box: Box) -> Array:
-    """`falls_as_expected` at any of several distances."""
-    move, fall = _along_every_axis(summit)
+def confirmed(function: Function, summit: Summit, box: Box, noise: Array) -> Summit:
+    """The summit, with an estimate turned into a stall unless it is quadratic at some distance clear of the `noise`."""
+    shortest = jnp.maximum(_SHORTEST_PROBE, jnp.sqrt(20 * noise / jnp.maximum(_along_every_axis(summit)[1], 0.5)))
+    agrees = _is_quadratic(function, summit, box, _LONGEST_PROBE, shortest, ~is_estimate(summit.status))
+    return summit._replace(status=jnp.where(agrees, summit.status, Status.ITERATION_LIMIT.code))
 
-    def probe(state: Any) -> Any:
-        length, top, _ = state
-        # The first value is at the summit itself, whose own is from just before the last step.
-        value, is_first = _probed(function, summit, box, move, length), length == 0
-        agrees = ~is_first & _as_expected(top - value, fall * length**2)
-        return jnp.where(is_first, _LONGEST_PROBE, -0.1 * length), jnp.where(is_first, value, top), agrees
 
-    def goes_on(state: Any) -> Array:
-        return ~state[2] & ((state[0] == 0) | (jnp.abs(state[0]) > _SHORTEST_PROBE))
+def noise(function: Function, summit: Summit, box: Box) -> Array:
+    """The rounding error of the function, from its third differences over tiny steps. It is large in a nearly exact
+    fit, and where terms cancel, as lgamma(k + r) − lgamma(r) does when r runs off."""
 
-    return lax.while_loop(goes_on, probe, (jnp.zeros(()), jnp.zeros(()), jnp.asarray(False)))[2]
+    def tiny(x: Array, stride: Array, logged: Any) -> Array:
+        size = jnp.where(logged, 1.0, jnp.abs(x))
+        return jnp.sign(stride) * jnp.maximum(jnp.minimum(1e-7 * size, 1e-4 * jnp.abs(stride)), 3e-16 * jnp.abs(x))
+
+    step = vectors.masked(summit.held, 0.0, each(tiny, summit.x, summit.stride, box.logged))
+
+    def add_value(count: Array, state: Any) -> Any:
+        *before, largest = state
+        value = function(box.clip(each(lambda x, move: x + (count - 2.0) * move, summit.x, step)))
+        third = jnp.abs((value - before[0]) - 3 * (before[2] - before[1]))
+        return *before[1:], value, jnp.where(third > largest, third, largest)
+
+    blank = jnp.full((), jnp.nan)
+    largest = lax.fori_loop(0, _NOISE_VALUES, add_value, (blank, blank, blank, jnp.zeros(())))[3]
+    return jnp.where(largest < jnp.inf, largest, 0.0)
 
 
 def longest_tail(function: Function, summit: Summit, box: Box) -> Array:

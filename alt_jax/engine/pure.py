@@ -12,7 +12,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
 
-from alt_jax.engine import user_code
+from alt_jax.engine import attempts, user_code
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data, Likelihood
 from alt_jax.engine.problem import Estimate, Problem, check_method
@@ -115,7 +115,10 @@ def _maximize(template: Template, constants: Any, method: Any, data: Data, start
     usable = frozen_model.is_usable(frozen_data)
     for name, value in frozen_fixed.items():
         usable &= jnp.all((value >= model.domains[name].lower) & (value <= model.domains[name].upper))
-    found: Estimate = problem.maximise(method, frozen_start, usable)
+    if model.is_regular:
+        found: Estimate = problem.maximise(method, frozen_start, usable)
+    else:
+        found = attempts.persevere(problem, problem.summit(method, frozen_start, usable))
     free = jnp.diagonal(found.cov) > 0
     flat = _stationary_point(template, found.params, free, (constants, data), fixed)
     held = ~(free[:, None] & free)

@@ -20,6 +20,7 @@ from alt_jax.engine.vectors import Vector, each
 # Decrements. The first puts the last evaluation within 1e-7 standard errors of the maximum.
 _CONVERGED = 1e-14
 _ROUNDING_FLOOR = 1e-9
+_CAREFUL_LEVEL = 1e-6
 _NEARLY_LEVEL = 1e-3
 _STEADY_PIVOT = 0.05
 _LONG_STEPS_TO_RUN_OFF = 4
@@ -90,7 +91,9 @@ def judge(
     # Where the likelihood curves up, a level stretch may be the foot of a hill, so it is given longer.
     level_steps = jnp.where(level, memory.level_steps + 1, 0)
     stagnant = (level_steps >= _LEVEL_STEPS) | (singular & (level_steps >= 2))
-    running_off = crept & (stagnant | (level & long_step & ~local.curves_up) | spent)
+    # Further out than this, terms that cancel may leave a user's formula no digits.
+    far_enough = decrement <= _CAREFUL_LEVEL if careful else level
+    running_off = crept & (stagnant | (far_enough & long_step & ~local.curves_up) | spent)
 
     def has_run_off(x: Array, horizon: Array, slope: Array, information: Array) -> Array:
         # Far down a wall the curvature is huge too, but only in proportion to the depth.

@@ -14,9 +14,11 @@ _SAME_PLACE = 0.01
 
 
 def tolerance(found: Attempt, leeway: float = 1.0) -> np.ndarray:
-    """Log-likelihoods closer than this are equal. A climb towards a supremum stops about 1e-8 short of it."""
+    """Log-likelihoods closer than this are equal. A climb towards a supremum stops a little short of it."""
     size = np.abs(np.nan_to_num(found.value, posinf=0.0, neginf=0.0))
-    return leeway * (1e-8 + 1e-12 * size) + np.where(found.is_maximum, found.noise, 0.0)
+    return (
+        leeway * (1e-8 + 1e-12 * size) + np.where(_is_level(found.estimate), 2e-6, 0.0) + np.minimum(found.noise, 0.1)
+    )
 
 
 class Candidates:
@@ -52,18 +54,22 @@ class Candidates:
     def best(self) -> Attempt:
         """The highest end, or the highest maximum of a likelihood that is unbounded.
 
-        Among equals, a confirmed maximum comes first, then a level end, an unconfirmed maximum, and a stall.
+        Among equals, a confirmed maximum comes first, then a supremum, a ridge, and a stall.
         """
         found = self.all
         status = found.estimate.status
-        value = np.where(status == Status.INVALID_DATA.code, -np.inf, found.value)
+        is_valid = status != Status.INVALID_DATA.code
         only_maxima = self.is_unbounded & found.is_maximum.any(axis=0)
-        value = np.where(only_maxima & ~found.is_maximum, -np.inf, value)
-        top = value.max(axis=0)
-        ranks = [found.is_maximum, _is_level(found.estimate), is_estimate(status), status == Status.NO_MAXIMUM.code]
-        rank = np.where(value >= top - tolerance(found), np.select(ranks, [5, 4, 3, 2], 1), 0)
+        is_valid &= found.is_maximum | ~only_maxima
+        # Where rounding is large, a value may be high by luck. So each is judged by the least that it can be.
+        top = np.where(is_valid, found.value - np.where(found.escaped, 0, 2 * found.noise), -np.inf).max(axis=0)
+        equal = is_valid & (found.value >= top - tolerance(found))
+        least_noise = np.where(equal, found.noise, np.inf).min(axis=0)
+        equal &= found.is_maximum | found.escaped | (found.noise <= 1e-5 + 10 * least_noise)
+        is_level, runs_off = _is_level(found.estimate), status == Status.NO_MAXIMUM.code
         # Climbs into one singularity end at any height, and some of them stall on the way.
-        rank = np.where(found.escaped & ~only_maxima, np.maximum(rank, 2), rank)
+        rank = np.select([found.is_maximum, is_level & runs_off, is_level, runs_off], [5, 4, 3, 2], 1) * equal
+        rank = np.where(is_valid & found.escaped, np.maximum(rank, 2), rank)
         return self._picked(found, rank.argmax(axis=0))
 
     def _picked(self, found: Any, rows: np.ndarray) -> Any:
@@ -73,20 +79,20 @@ class Candidates:
         """The estimate, the last point, and whether a higher likelihood was met away from any maximum."""
         found, best = self.all, self.best()
         estimate: Any = best.estimate
-        params, cov, status = estimate.params, estimate.cov, estimate.status
+        params, cov = estimate.params, estimate.cov
         # Without a maximum, a parameter is determined only if every climb that got as high agrees on it.
-        equal = np.abs(found.value - best.value) <= tolerance(best, 100)
+        equal = _is_level(found.estimate) & (np.abs(found.value - best.value) <= tolerance(best, 100))
         differs = np.abs(found.last - best.last) > 10 * _SAME_PLACE * _errors(cov) + 1e-9 * np.abs(best.last)
         lost = _is_level(best.estimate)[:, None] & np.any(equal[..., None] & differs, axis=0)
         cov = np.where(lost[:, None] | lost[:, :, None], np.nan, cov)
-        is_local = is_estimate(status) & np.any(found.value > best.value + tolerance(best, 100), axis=0)
+        is_local = best.is_maximum & np.any(found.escaped & (found.value > best.value), axis=0)
         return estimate._replace(params=np.where(lost, np.nan, params), cov=cov), best.last, is_local
 
     def maxima(self) -> Estimate:
         """The distinct maxima, highest first along a second axis. The rest of it has the status `invalid_data`."""
         found, best = self.all, self.best()
-        is_best = np.all(found.last == best.last, axis=-1) & is_estimate(found.estimate.status)
-        left, rows, kept = found.is_maximum | is_best, list[np.ndarray](), []
+        is_best = np.all(found.last == best.last, axis=-1) & found.is_maximum
+        left, rows, kept = found.is_maximum.copy(), list[np.ndarray](), []
         while not rows or left.any():
             rows.append(np.where(left, np.where(is_best, np.inf, found.value), -np.inf).argmax(axis=0))
             kept.append(left.any(axis=0))

@@ -7,7 +7,7 @@ import jax
 import numpy as np
 
 from alt_jax.engine import attempts, spread
-from alt_jax.engine.attempts import Attempt, Departure
+from alt_jax.engine.attempts import LARGER_BUDGET, Attempt, Departure
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.problem import Problem
@@ -15,7 +15,6 @@ from alt_jax.estimators.candidates import Candidates, tolerance
 from alt_jax.models.base import BaseModel
 from alt_jax.tables.batch import Batch
 
-LARGER_BUDGET = 10_000
 SPREAD_STARTS = 16
 _TRIAL_BUDGET = 400
 _MOST_MOVES = 5

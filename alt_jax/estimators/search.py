@@ -76,11 +76,12 @@ def search(request: Request, method: Any, batch: Batch) -> tuple[Estimate, Trail
     places, maxima = np.flatnonzero(is_lost | ~failed[sets] | (request.starts is not None)), []
     for part in _in_parts(request, batch, sets, places):
         rescue = Rescue(request.take(sets[part]), batch.take(sets[part]))
-        candidates = rescue.run(Doubts(*(field[part] for field in doubts)))
-        found, trail.last[part], trail.is_local[part] = candidates.verdict()
+        with np.errstate(all="ignore"):
+            candidates = rescue.run(Doubts(*(field[part] for field in doubts)))
+            found, trail.last[part], trail.is_local[part] = candidates.verdict()
+            maxima.append((part, candidates.maxima()))
         for whole, field in zip(estimate, found, strict=True):
             whole[sets[part]] = field
-        maxima.append((part, candidates.maxima()))
     return estimate, trail._replace(maxima=_joined(maxima, len(sets)))
 
 

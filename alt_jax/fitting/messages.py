@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from alt_jax.engine.attempts import LARGER_BUDGET
 from alt_jax.engine.status import Status
 from alt_jax.estimators.ml import MaximumLikelihood
-from alt_jax.estimators.rescue import LARGER_BUDGET
 from alt_jax.inference.fitted import Fitted
 from alt_jax.models.custom import Model
 from alt_jax.tables.table import Table

@@ -4,14 +4,14 @@ The search runs over many data sets and ends at once, and each round is one comp
 """
 
 from enum import StrEnum
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from alt_jax.inference import scales, wald
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.targets import Target
-from alt_jax.inference.tilted import STIFFNESS, tilt, width_of_profile
+from alt_jax.inference.tilted import STIFFNESS, ProfilePoints, tilt, width_of_profile
 
 MOST_ROUNDS = 60
 HIGHER_THAN_THE_FIT = 1e-5
@@ -24,6 +24,9 @@ _GENTLE = 0.1
 _WIDEST_IN_LOGS = 3.0
 # Level ground may be a shoulder, until it has lasted while the distance grew by this factor.
 _FAR = 1e3
+# Enough where rounding, or a ridge that keeps narrowing, stalls the solver again and again.
+_FAR_AS_POSSIBLE = 20.0
+_FEW_STALLS = 3
 
 
 class End(StrEnum):
@@ -64,6 +67,20 @@ class Branch(NamedTuple):
             field[jobs] = part
 
 
+def _meets_wall(point: ProfilePoints, distance: Any, aimed: Any, before: np.ndarray, inside: np.ndarray) -> np.ndarray:
+    """Whether climbs that aim further keep ending in a singularity at one value, with the profile above the cut
+    nearly up to it. So it is with a threshold at the first failure."""
+    if point.surroundings is None:
+        return np.zeros(len(distance), bool)
+    is_singular = point.surroundings.is_unbounded & np.isnan(point.surroundings.reached)
+    return (
+        is_singular
+        & (np.abs(distance - before) < 1e-8 * distance)
+        & (aimed > 1.001 * distance)
+        & (inside > 0.9 * distance)
+    )
+
+
 def follow(
     fitted: Fitted,
     target: Target,
@@ -89,11 +106,12 @@ def follow(
         expected_steepness = goal / width if through is None else np.zeros(len(sets))
     status = np.where(known, End.FOUND, End.FAILED).astype(END_TYPE)
     result = Branch(
-        np.where(known, estimate, np.nan), status, start, np.zeros(len(sets), bool), *np.zeros((2, len(sets)))
+        np.where(known, estimate, np.nan), status, start.copy(), np.zeros(len(sets), bool), *np.zeros((2, len(sets)))
     )
 
     wary = target.is_users_function or not fitted.model.is_regular
-    (flat_rounds, doubted), (gentle_drop, gentle_from) = np.zeros((2, len(sets)), int), np.full((2, len(sets)), np.nan)
+    flat_rounds, doubted, stalls = np.zeros((3, len(sets)), int)
+    gentle_drop, gentle_from, wall = np.full((3, len(sets)), np.nan)
     going = np.flatnonzero(usable & ~known)
     for _ in range(MOST_ROUNDS):
         if not going.size:
@@ -102,7 +120,7 @@ def follow(
         with np.errstate(all="ignore"):
             centre = estimate[going] + sign * (aimed + expected_steepness[going] * scale**2 / STIFFNESS)
             result.centre[going], result.stiffness[going] = centre, STIFFNESS / scale**2
-        point = tilt(fitted, target, sets[going], result.params[going], centre, result.stiffness[going])
+        point = tilt(fitted, target, sets[going], start[going], centre, result.stiffness[going])
         with np.errstate(all="ignore"):
             distance, steepness = sign * (point.value - estimate[going]), -sign * point.slope
             drop = top[going] - point.loglik
@@ -129,13 +147,25 @@ def follow(
             plateau = gentle & (distance > 1.25 * inside[going]) & (np.abs(drop - gentle_drop[going]) < _FLAT * room)
             growth = np.where(gentle, 1.5, _GROWTH)
             if wary:
+                # A stalled climb has no slope to show, so its height alone must keep the ground level.
+                gentle = np.where(settled, gentle, within & (drop - gentle_drop[going] < _GENTLE * room))
+                stalls[going] += ~settled
+                factor = np.where(stalls[going] > _FEW_STALLS, _FAR_AS_POSSIBLE, _FAR)
                 since = np.where(gentle, np.fmin(gentle_from[going], distance), np.nan)
-                gentle_from[going] = np.where(solved, since, gentle_from[going])
-                far = distance >= (since + np.log(_FAR) if in_logs else since * _FAR)
-                no_lower = (distance > 1.25 * inside[going]) & (drop - gentle_drop[going] < 10 * _FLAT * room)
+                gentle_from[going] = np.where(settled | gentle, since, gentle_from[going])
+                far = distance >= (since + np.log(factor) if in_logs else since * factor)
+                no_lower = (distance > inside[going] + (0.2 if in_logs else 0.25 * inside[going])) & (
+                    drop - gentle_drop[going] < 10 * _FLAT * room
+                )
                 plateau, level = far & (level | no_lower), np.zeros(going.size, bool)
-                growth = growth if in_logs else np.where(gentle, 2 * _GROWTH, _GROWTH)
-        gentle_drop[going] = np.where(gentle, drop, np.where(solved, np.nan, gentle_drop[going]))
+                growth = (
+                    np.clip(1 + _WIDEST_IN_LOGS / aimed, 1.5, _GROWTH)
+                    if in_logs
+                    else np.where(gentle, 2 * _GROWTH, _GROWTH)
+                )
+            walled = _meets_wall(point, distance, aimed, wall[going], inside[going]) & is_open
+            wall[going] = np.where(settled, wall[going], distance)
+        gentle_drop[going] = np.where(gentle, drop, np.where(settled, np.nan, gentle_drop[going]))
         stuck &= is_open
         # A point above the cut shows that any nearer one below it was on a lower branch.
         passed = within & (distance >= outside[going])
@@ -153,6 +183,10 @@ def follow(
         close = settled & (np.abs(root - wanted) < _CLOSE_ROOT) & (steepness > 0)
         keep = within | close | (solved & (root < wanted + 0.5) & fitted.model.is_regular)
         result.params[going[keep]] = point.params[keep]
+        if point.surroundings is not None:
+            # Each climb would take a parameter that runs off further, until it overflowed.
+            keep &= ~point.surroundings.runs_off
+        start[going[keep]] = point.params[keep]
 
         low, high = inside[going], outside[going]
         pinched = np.isfinite(high) & (high - low < 1e-9 * high)
@@ -166,6 +200,7 @@ def follow(
             ),
             (close, estimate[going] + sign * newton, End.FOUND),
             (at_edge, np.where(stuck, point.value, sign * np.inf), End.BOUND),
+            (walled, point.value, End.BOUND),
             (higher, np.full(going.size, np.nan), End.FAILED),
         ]:
             result.value[going[ended]], result.status[going[ended]] = place[ended], how
@@ -182,5 +217,5 @@ def follow(
             stiffer = missed & (scale > 1e-3 * (high - low))
             width[going] = np.where(stiffer, np.minimum(width[going], scale / _GROWTH), width[going])
             expected_steepness[going] = wanted / np.where(local > 0, local, np.inf)
-        going = going[~(pinched | close | at_edge | higher)]
+        going = going[~(pinched | close | at_edge | walled | higher)]
     return result

@@ -66,7 +66,7 @@ def _survey(fitted: Fitted) -> Survey:
             landmarks.append(params)
             if rests.size:
                 summit = tilt(fitted, any_target, rests, params[rests], *np.zeros((2, rests.size)))
-                for point, height in [(params[rests], loglik[rests]), (summit.params, summit.loglik)]:
+                for point, height in [(params[rests], loglik[rests]), (summit.params, summit.surroundings.reached)]:
                     hills.append(np.full(params.shape, np.nan))
                     heights.append(np.full(loglik.shape, np.nan))
                     hills[-1][rests], heights[-1][rests] = point, height
@@ -157,7 +157,10 @@ def _best(
         for (jobs, _), end in zip(group, np.cumsum([len(jobs) for jobs, _ in group]), strict=True):
             found: Any = jax.tree.map(lambda part, rows=slice(end - len(jobs), end): part[rows], every)  # noqa: B008
             is_unbounded[jobs] |= found.surroundings.is_unbounded
-            for best, loglik in [(settled, found.loglik), (stalled, found.surroundings.reached)]:
+            for best, loglik in [
+                (settled, found.loglik - found.surroundings.noise),
+                (stalled, found.surroundings.reached),
+            ]:
                 wins = height(jobs, found.value, loglik) > height(jobs, best.value[jobs], best.loglik[jobs]) + _BETTER
                 for field, new in zip(best, (wins, found.params, found.value, loglik), strict=True):
                     field[jobs[wins]] = new[wins]

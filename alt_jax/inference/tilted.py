@@ -31,6 +31,7 @@ from alt_jax.models.base import BaseModel
 STIFFNESS = 25.0
 """In units of the profile's own curvature. Stiffer lands closer to the aim, but narrows the solver's valley."""
 _CAREFUL_LIMIT = 400
+_MOST_NOISE = 1e-3
 
 
 class ProfilePoints(NamedTuple):
@@ -52,6 +53,8 @@ class Surroundings(NamedTuple):
 
     reached: Any
     """The log-likelihood, even where the solver stalled. The profile is at least so high."""
+    noise: Any
+    runs_off: Any
     is_unbounded: Any
     own_starts: Any
     x: Any
@@ -88,9 +91,13 @@ class _Tilted:
         loglik, surroundings = problem.loglik(summit.x), None
         failed = (summit.status == Status.ITERATION_LIMIT.code) | (summit.status == Status.INVALID_DATA.code)
         if summit.escaped is not None:
-            failed |= summit.unbounded
+            noise = probes.noise(problem.loglik, summit, problem.box)
+            is_lost = summit.escaped | (summit.status == Status.INVALID_DATA.code) | (noise > _MOST_NOISE)
+            failed |= summit.unbounded | is_lost
             surroundings = Surroundings(
-                jnp.where(summit.escaped | (summit.status == Status.INVALID_DATA.code), jnp.nan, loglik),
+                jnp.where(is_lost, jnp.nan, loglik - noise),
+                noise,
+                (summit.status == Status.NO_MAXIMUM.code) | (summit.status == Status.NOT_IDENTIFIED.code),
                 summit.escaped | self.model.is_unbounded(problem.prepared),
                 jnp.int32(len(others + outlying)),
                 vectors.to_array(summit.x),

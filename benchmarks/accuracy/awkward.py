@@ -75,7 +75,7 @@ def faults_of(case: Awkward, sets: int) -> tuple[Counter[str], dict[str, list[in
         "stalls": ~fits.ok & ~blames_data & (case.kind != "kinked"),
     }
     for place, name in enumerate(fits.parameter_names if fits.ok.any() else ()):
-        interval, is_logged = fits.interval(name), search.logged[place]
+        interval = fits.interval(name)
         for side, end, status in [
             (0, interval.lower, interval.lower_status),
             (1, interval.upper, interval.upper_status),
@@ -86,8 +86,13 @@ def faults_of(case: Awkward, sets: int) -> tuple[Counter[str], dict[str, list[in
             excess = search.highest(at_end, place) - (fits.loglik - CUT)
             word = f"{('lower', 'upper')[side]} end of {name}"
             faults[f"{word} is too near"] = (status == "found") & in_range & (excess > TOLERANCE)
-            faults[f"{word} is not confirmed"] = (status != "failed") & (excess < -TOLERANCE)
-            faults[f"{word} is not confirmed"] &= in_range | (status == "unbounded") | (is_logged & (end == 0))
+            too_far = (status != "failed") & (excess < -TOLERANCE)
+            for one in np.flatnonzero(too_far):
+                # Evolution can fall short on a ridge. Any point above the cut is proof, wherever it came from.
+                tried = end[one] if status[one] == "found" else at_end[one, place]
+                at_end[one] = np.ravel(list(fits[one].profile(name, [tried]).params.values()))
+            shown = search.heights(search.linked(at_end)[:, None])[:, 0] > fits.loglik - CUT - TOLERANCE
+            faults[f"{word} is too far"] = too_far & ~shown
     return counts, {kind: np.flatnonzero(found).tolist() for kind, found in faults.items() if found.any()}
 
 

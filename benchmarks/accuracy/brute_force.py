@@ -64,46 +64,52 @@ def _column(values: Any) -> np.ndarray:
     return np.reshape(values, (-1, 1))
 
 
-def meta_analysis(sets: int, seed: int = 0) -> Case:
-    def loglik(params: Any, data: Any, xp: Any = jnp) -> Any:
-        variance = data["s"] ** 2 + params["tau2"]
-        return -0.5 * xp.sum(xp.log(variance) + (data["y"] - params["mu"]) ** 2 / variance, axis=-1)
+def _random_effects(params: Any, data: Any, xp: Any = jnp) -> Any:
+    variance = data["s"] ** 2 + params["tau2"]
+    return -0.5 * xp.sum(xp.log(variance) + (data["y"] - params["mu"]) ** 2 / variance, axis=-1)
 
+
+META_ANALYSIS = aj.Model(_random_effects, {"mu": aj.real(0.0), "tau2": aj.nonnegative(0.1)})
+
+
+def meta_analysis(sets: int, seed: int = 0) -> Case:
     rng = np.random.default_rng(seed)
     s = rng.uniform(0.05, 0.6, (sets, 6))
     data = {"y": rng.normal(0, np.sqrt(s**2 + 0.05)), "s": s}
     grid = np.append(0.0, np.geomspace(1e-6, 1e3, 400))
 
     def height(mu: Any, tau2: Any) -> np.ndarray:
-        return loglik({"mu": _column(mu), "tau2": _column(tau2)}, data, np)
+        return _random_effects({"mu": _column(mu), "tau2": _column(tau2)}, data, np)
 
     def of_tau2(tau2: np.ndarray) -> np.ndarray:
         return height(np.average(data["y"], 1, 1 / (s**2 + _column(tau2))), tau2)
 
     profiles = {"mu": lambda mu: highest(lambda tau2: height(mu, tau2), grid), "tau2": of_tau2}
-    model = aj.Model(loglik, {"mu": aj.real(0.0), "tau2": aj.nonnegative(0.1)})
-    return Case(model, data, highest(of_tau2, grid), np.ones(sets, bool), profiles)
+    return Case(META_ANALYSIS, data, highest(of_tau2, grid), np.ones(sets, bool), profiles)
+
+
+def _cauchy(params: Any, data: Any, xp: Any = jnp) -> Any:
+    z = (data["x"] - params["location"]) / params["scale"]
+    return -xp.sum(xp.log(params["scale"]) + xp.log1p(z**2), axis=-1)
+
+
+CAUCHY = aj.Model(_cauchy, {"location": aj.real(0.0), "scale": aj.positive(1.0)})
 
 
 def cauchy(sets: int, seed: int = 0) -> Case:
-    def loglik(params: Any, data: Any, xp: Any = jnp) -> Any:
-        z = (data["x"] - params["location"]) / params["scale"]
-        return -xp.sum(xp.log(params["scale"]) + xp.log1p(z**2), axis=-1)
-
     x = np.random.default_rng(seed).standard_cauchy((sets, 6))
     ordered, shares = np.sort(x).T, 0.5 - 0.5 * np.cos(np.linspace(0, np.pi, 40, endpoint=False))
     between = (ordered[:-1, None] + np.diff(ordered, axis=0)[:, None] * shares[:, None]).reshape(-1, sets)
     places = np.vstack([between, ordered[-1]])
 
     def height(location: Any, scale: Any) -> np.ndarray:
-        return loglik({"location": _column(location), "scale": _column(scale)}, {"x": x}, np)
+        return _cauchy({"location": _column(location), "scale": _column(scale)}, {"x": x}, np)
 
     def of_location(location: np.ndarray) -> np.ndarray:
         return highest(lambda logged: height(location, np.exp(logged)), np.linspace(-12, 12, 13), 30, 1)
 
     profiles = {"location": of_location, "scale": lambda scale: highest(lambda at: height(at, scale), places)}
-    model = aj.Model(loglik, {"location": aj.real(0.0), "scale": aj.positive(1.0)})
-    return Case(model, {"x": x}, highest(of_location, places[::4], 30, 1), np.ones(sets, bool), profiles)
+    return Case(CAUCHY, {"x": x}, highest(of_location, places[::4], 30, 1), np.ones(sets, bool), profiles)
 
 
 def _mills(z: np.ndarray) -> np.ndarray:
@@ -129,11 +135,15 @@ def _concave_top(terms: Callable[..., Any], start: np.ndarray) -> np.ndarray:
     return value
 
 
-def skew_normal(sets: int, seed: int = 0) -> Case:
-    def loglik(params: Any, data: Any) -> Any:
-        z = (data["x"] - params["location"]) / params["scale"]
-        return jnp.sum(log_ndtr(params["shape"] * z) - 0.5 * z**2 - jnp.log(params["scale"]))
+def _skew_normal(params: Any, data: Any) -> Any:
+    z = (data["x"] - params["location"]) / params["scale"]
+    return jnp.sum(log_ndtr(params["shape"] * z) - 0.5 * z**2 - jnp.log(params["scale"]))
 
+
+SKEW_NORMAL = aj.Model(_skew_normal, {"location": aj.real(0.0), "scale": aj.positive(1.0), "shape": aj.real(0.0)})
+
+
+def skew_normal(sets: int, seed: int = 0) -> Case:
     x = stats.skewnorm.rvs(3, size=(sets, 100), random_state=seed)
     rows, shapes = x.shape[1], np.array([-8.0, -4, -2.5, *np.arange(-1.5, 3, 0.3), 3.1, 3.5, 4, 4.5, 5, 6, 7, 9])
 
@@ -175,9 +185,8 @@ def skew_normal(sets: int, seed: int = 0) -> Case:
         return np.maximum(highest(lambda b: with_shape(np.sinh(b), scale), shapes, 12), half_normal(scale))
 
     finite = highest(lambda b: with_shape(np.sinh(b)), shapes, 12)
-    model = aj.Model(loglik, {"location": aj.real(0.0), "scale": aj.positive(1.0), "shape": aj.real(0.0)})
     profiles = {"location": of_location, "scale": of_scale, "shape": with_shape}
-    return Case(model, {"x": x}, np.maximum(finite, half_normal()), finite > half_normal(), profiles)
+    return Case(SKEW_NORMAL, {"x": x}, np.maximum(finite, half_normal()), finite > half_normal(), profiles)
 
 
 def faults_of(case: Case, beyond: tuple[float, ...] = (0.3, 3.0, 1e4)) -> tuple[Counter[str], dict[str, np.ndarray]]:

@@ -85,7 +85,10 @@ class Problem(NamedTuple):
         """Four digits in every parameter, or an equivalent optimum, such as one with two terms exchanged."""
         with jax.enable_x64(True):
             squares = float(jnp.sum(self.residuals(b) ** 2))
-        return bool(np.all(np.abs(b / self.certified - 1) < 1e-4) or abs(squares / self.squares - 1) < 1e-9)
+        # Lanczos1's sum is made of rounding, so there the same numbers in another order must do.
+        orders = (np.asarray, np.sort) if self.squares < 1e-20 and squares < 1e-20 else (np.asarray,)
+        agrees = any(np.all(np.abs(order(b) / order(self.certified) - 1) < 1e-4) for order in orders)
+        return bool(agrees or abs(squares / self.squares - 1) < 1e-9)
 
 
 def read(path: Path) -> Problem:
