@@ -71,7 +71,8 @@ class Fit(Estimates):
 
     @cached_property
     def _remark(self) -> str | None:
-        return self._model.remark(self.params, self._fitted.batch.one(0)) if self.ok else None
+        free = {name: value for name, value in self.params.items() if name not in self.fixed}
+        return self._model.remark(free, self._fitted.batch.one(0)) if self.ok else None
 
     def _way_to_a_bound(self) -> str:
         if self.status != Status.NO_MAXIMUM or self.read.failures != 0:
