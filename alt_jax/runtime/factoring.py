@@ -18,6 +18,7 @@ from alt_jax.runtime.graph import Graph, Node
 
 _MOST_TERMS, _MOST_FACTORS = 8, 6
 _FREE = {"broadcast_in_dim", "neg"}
+_MODERATE = _FREE | {"add", "sub", "mul", "log", "select_n", "convert_element_type", "lt", "le", "gt", "ge", "eq", "ne"}
 
 Terms = dict[tuple[int, ...], int | None]
 """A sum of products. Each key lists row-sized factors, and its value is their scalar factor, if they have one."""
@@ -95,11 +96,25 @@ def _total(x: Any) -> Any:
     return x.sum()
 
 
+def _of_any_size(graph: Graph) -> set[int]:
+    """Rows such as exponentials. Without the scalars that offset them, a product of two could overflow."""
+    found: set[int] = set()
+    for node in graph.nodes:
+        is_moderate = node.name in _MODERATE or (node.name == "div" and graph.size(node.inputs[1]) == 1)
+        if not is_moderate or not found.isdisjoint(node.inputs):
+            found.update(number for number in node.outputs if graph.size(number) > 1)
+    return found
+
+
 def _rewritten(graph: Graph) -> list[Node]:
-    rewrite, before = _Rewrite(graph), {}
+    rewrite, before, extreme = _Rewrite(graph), {}, _of_any_size(graph)
+
+    def is_safe(rows: tuple[int, ...]) -> bool:
+        return len(rows) <= _MOST_FACTORS and sum(number in extreme for number in rows) <= 1
+
     for node in graph.nodes:
         terms = rewrite.opened(node)
-        if terms and len(terms) <= _MOST_TERMS and max(map(len, terms)) <= _MOST_FACTORS:
+        if terms and len(terms) <= _MOST_TERMS and all(map(is_safe, terms)):
             rewrite.terms[node.outputs[0]] = terms
         before[node], rewrite.nodes = rewrite.nodes, []
     sums = {

@@ -138,6 +138,8 @@ class Graph:
         rewrite = self._rewrites.get(name)
         if self._nested and name == "while" and params["cond_jaxpr"].out_avals[0].shape:
             rewrite = _while_any
+        if self._nested and name == "call_hi_primitive" and hasattr(params.get("_prim"), "expand"):
+            rewrite = _expanded
         if rewrite is not None:
             shapes = (jax.ShapeDtypeStruct(self.types[number].shape, self.types[number].dtype) for number in inputs)
             return self._inline(jax.make_jaxpr(functools.partial(rewrite, **params))(*shapes), inputs)
@@ -158,6 +160,11 @@ class Graph:
         keys = {"while": ("cond_jaxpr", "body_jaxpr"), "scan": ("jaxpr",)}.get(name, ())
         bodies = params["branches"] if name == "cond" else [params[key] for key in keys]
         return tuple(Graph(body, nested=True, rewrites=self._rewrites) for body in bodies)
+
+
+def _expanded(*inputs: Any, _prim: Any, **_: Any) -> list[Any]:
+    """Newer JAX keeps functions such as `searchsorted` whole, as `hijax` primitives that know their definitions."""
+    return jax.tree.leaves(_prim.expand(*jax.tree.unflatten(_prim.in_tree, inputs)))
 
 
 def _while_any(*inputs: Any, cond_jaxpr: Any, body_jaxpr: Any, cond_nconsts: int, body_nconsts: int) -> list[Any]:

@@ -112,7 +112,13 @@ def sums(shared, own):
 
     return {
         "sums": [x.sum(), table.sum(0), table.sum(1), table.sum(), cubes.sum((0, 1)), (1 + x / 99).prod(), x.var()],
-        "products": [x @ shared, table.T @ other, table @ other[0], jnp.einsum("bij,bik->bkj", cubes, cubes)],
+        "products": [
+            places @ shared,
+            x @ shared,
+            table.T @ other,
+            table @ other[0],
+            jnp.einsum("bij,bik->bkj", cubes, cubes),
+        ],
         "running": [jnp.cumsum(x), jnp.cumprod(table, 1), jnp.zeros(5).at[places].add(x), jnp.outer(x, shared).sum(1)],
         "derivatives": jax.hessian(objective)(x[:3]),
         "single": jnp.exp(x.astype(np.float32) * 0).sum(),
@@ -124,6 +130,17 @@ def test_sums_and_products(length):
     rng = np.random.default_rng(length)
     own = rng.normal(size=(9, length)), rng.integers(0, 3, (9, length))
     assert_same(natively(sums, own[0][0], own), by_jax(sums, own[0][0], own), rtol=1e-11, atol=1e-11)
+
+
+def test_a_long_chain_of_reductions_is_worked_out_once():
+    def balanced(_, table):
+        for _ in range(12):
+            table = table / table.sum(0)
+            table = (table @ table.T)[::-1] / table.sum(1, keepdims=True)
+        return table
+
+    tables = np.random.default_rng(0).uniform(1, 2, (3, 20, 20))
+    np.testing.assert_allclose(natively(balanced, (), tables), [balanced((), table) for table in tables], rtol=1e-9)
 
 
 def control(shared, own):

@@ -72,6 +72,9 @@ def flat_place(shape: Shape, index: Index) -> Place:
 class Array:
     """It is `varying` if it may differ between the data sets of the lanes."""
 
+    depth = 0
+    """The longest chain of elementwise operations that one element waits for."""
+
     def __init__(self, shape: Sequence[int], dtype: Any, varying: bool) -> None:
         self.shape, self.dtype, self.varying, self.size = tuple(shape), np.dtype(dtype), varying, math.prod(shape)
 
@@ -145,7 +148,7 @@ Need = tuple[Array, Index]
 
 
 class Lazy(Array):
-    """Element `index` is `combine(index, *elements)`, of the elements that `needs(index)` lists."""
+    """Element `index` is `combine(index, *elements)`, of those that `needs(index)` lists, always from the same arrays."""
 
     def __init__(
         self,
@@ -158,30 +161,34 @@ class Lazy(Array):
         super().__init__(like.shape, like.dtype, varying)
         self.code, self.needs, self.combine = code, needs, combine
         self.stored: Stored | None = None
-        self.factors: Sequence[Array] = ()
-        """Set for an elementwise product, so that a sum of it can multiply and add at once."""
+        self.is_product = False
+        """Whether a sum of it can multiply and add at once."""
 
     def at(self, index: Index) -> Value:
+        return self.at_each([index])[0]
+
+    def at_each(self, places: Sequence[Index]) -> list[Value]:
+        """Several elements, with their instructions interleaved, so that a processor can overlap them."""
+        known = self.code.known
         # A chain of operations can be far longer than Python's recursion allows.
-        known, wanted = self.code.known, (self, index)
-        stack: list[tuple[Need, Sequence[Need] | None]] = [(wanted, None)]
+        stack: list[tuple[Sequence[Need], list[Sequence[Need]] | None]] = [([(self, i) for i in places], None)]
         while stack:
-            key, needed = stack.pop()
-            if key in known:
+            keys, needed = stack.pop()
+            array = keys[0][0]
+            if all(key in known for key in keys):
                 continue
-            array, index = key
-            if not isinstance(array, Lazy):
-                known[key] = array.at(index)
-            elif array.stored is not None:
-                known[key] = array.stored.at(index)
+            if not isinstance(array, Lazy) or array.stored is not None:
+                source = getattr(array, "stored", None) or array
+                known.update({key: source.at(key[1]) for key in keys if key not in known})
             elif needed is None:
-                needed = array.needs(index)
-                stack += [(key, needed), *((need, None) for need in reversed(needed))]
+                needed = [array.needs(index) for _, index in keys]
+                stack += [(keys, needed), *((group, None) for group in reversed(list(zip(*needed, strict=True))))]
             else:
-                value = known[key] = array.combine(index, *(known[need] for need in needed))
-                if value.dtype != array.dtype:
-                    raise TypeError(f"a rule gave {value.dtype} for {array.dtype}")
-        return known[wanted]
+                for key, needs in zip(keys, needed, strict=True):
+                    value = known[key] = array.combine(key[1], *(known[need] for need in needs))
+                    if value.dtype != array.dtype:
+                        raise TypeError(f"a rule gave {value.dtype} for {array.dtype}")
+        return [known[self, index] for index in places]
 
 
 def spread(array: Array, index: Index) -> Need:

@@ -142,6 +142,26 @@ def erf_inv(x: Value) -> Value:
     return x * x.code.when(w >= 6.25, tail, [_in_two_chains(coefficients.ERF_INV_CENTRE, w - 3.125)])[0]
 
 
+def _half_turns(x: Value) -> tuple[Value, Value]:
+    """x less the nearest whole number, which is exact, and −1 to the power of that number."""
+    whole = x.code.intrinsic("rint", x)
+    return x - whole, x.code.intrinsic("floor", whole * 0.5).equals(whole * 0.5).select(1.0, -1.0)
+
+
+def sinpi(x: Value) -> Value:
+    rest, sign = _half_turns(x)
+    return rest.equals(0.0).select(x * 0.0, x.code.library("sin", rest * math.pi) * sign)
+
+
+def cospi(x: Value) -> Value:
+    rest, sign = _half_turns(x)
+    return x.code.library("sin", (0.5 - abs(rest)) * math.pi) * sign + 0.0
+
+
+def tanpi(x: Value) -> Value:
+    return sinpi(x) / cospi(x)
+
+
 def logistic(x: Value) -> Value:
     return 1.0 / (exp(-x) + 1.0)
 

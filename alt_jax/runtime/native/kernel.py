@@ -14,6 +14,8 @@ from alt_jax.runtime.native.ir import BOOL, INDEX, Code, Value
 from alt_jax.runtime.native.workspace import Workspace
 
 NAME = "task"
+# On a processor with narrower vectors, each value takes several registers, whose chains then overlap.
+_LANES = 8
 # From these sizes one data set fills the lanes by itself, and several would not fit in the processor's cache.
 _LONG_AXIS = 1024
 _LARGE_ARRAY = 2**15
@@ -32,10 +34,10 @@ def _has_large_arrays(graph: Graph) -> bool:
     return any(max(shape, default=0) >= _LONG_AXIS or math.prod(shape) >= _LARGE_ARRAY for shape in shapes)
 
 
-def write(graph: Graph, shared: int, lanes: int, *, has_fma: bool) -> Source:
+def write(graph: Graph, shared: int, *, has_fma: bool) -> Source:
     """The first `shared` inputs are the same for all data sets. Only shapes decide how the lanes are used."""
     lowering.refuse_the_unknown(graph)
-    code = Code(lanes, has_fma=has_fma)
+    code = Code(_LANES, has_fma=has_fma)
     count = 2 + len(graph.inputs) + len(graph.outputs)
     scratch, constants, *pointers = (code.pointer("%pointers", number) for number in range(count))
     space = Workspace(code, scratch, constants, over_rows=shared == len(graph.inputs) or _has_large_arrays(graph))
@@ -58,7 +60,7 @@ def write(graph: Graph, shared: int, lanes: int, *, has_fma: bool) -> Source:
             each.append(node)
     needed = [*graph.outputs, *(number for node in each for number in node.inputs)]
     lowering.lower_nodes(space, graph, once, values, needed, everywhere, reused=True)
-    at_once = 1 if space.over_rows else lanes
+    at_once = 1 if space.over_rows else _LANES
 
     def step(done: Value, _: Any) -> None:
         # Lanes past the end repeat the last data set.

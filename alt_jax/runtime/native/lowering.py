@@ -10,7 +10,20 @@ from alt_jax.runtime.native.ir import UnsupportedError, Value, scalar_type
 from alt_jax.runtime.native.workspace import Workspace
 
 _RULES = dict.fromkeys(scalars.RULES, shapes.elementwise) | shapes.RULES | indexing.RULES | reductions.RULES
-_READ_AT_ONCE = (*control.RULES, "sort", "cum", "scatter", "concatenate")
+# These read other elements than the one being made, so what they read must be in memory first. Otherwise a chain of
+# them would take time exponential in its length.
+_READ_AT_ONCE = (
+    *control.RULES,
+    "sort",
+    "cum",
+    "scatter",
+    "concatenate",
+    "reduce_",
+    "dot_general",
+    "gather",
+    "dynamic_",
+)
+_READ_AT_ONCE += ("pad", "slice", "rev", "transpose", "stack")
 
 
 def refuse_the_unknown(graph: Graph) -> None:

@@ -2,7 +2,6 @@
 
 import ctypes
 import functools
-import os
 import platform
 import sys
 from collections.abc import Callable, Sequence
@@ -21,10 +20,6 @@ class Processor(NamedTuple):
     @property
     def has_fma(self) -> bool:
         return self.triple.startswith(("aarch64", "arm64")) or "+fma" in self.features.split(",")
-
-    @property
-    def lanes(self) -> int:
-        return int(os.environ.get("LANES", 8))
 
 
 @functools.cache

@@ -10,6 +10,9 @@ from alt_jax.runtime.graph import Graph
 from alt_jax.runtime.memory import address, aligned_empty
 from alt_jax.runtime.native import kernel, machine, reductions
 
+# Unoptimised code gives each value a slot on the stack, and past this length that would take megabytes.
+_LONG_TEXT = 2_500_000
+
 Types = list[tuple[list[int], str]]
 """Shapes and types, as JSON can hold them."""
 
@@ -30,10 +33,10 @@ class Built:
 
 def build(closed: Any, shared: int, processor: machine.Processor, *, optimise: bool) -> Built:
     graph = Graph(closed, nested=True, rewrites=reductions.REWRITES)
-    source = kernel.write(graph, shared, processor.lanes, has_fma=processor.has_fma)
+    source = kernel.write(graph, shared, has_fma=processor.has_fma)
     groups = graph.inputs[:shared], graph.inputs[shared:], graph.outputs
     types = ([(list(graph.types[n].shape), graph.types[n].dtype.name) for n in group] for group in groups)
-    code = machine.compile_text(source.text, processor, optimise=optimise)
+    code = machine.compile_text(source.text, processor, optimise=optimise or len(source.text) > _LONG_TEXT)
     return Built(code, source.constants, source.scratch_bytes, source.sets_at_once, source.library_calls, *types)
 
 

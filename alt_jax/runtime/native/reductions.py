@@ -53,8 +53,8 @@ def as_fold(space: Workspace, node: Node, *inputs: Array) -> Fold:
         return Fold(inputs[0], node.params["axes"], _reducer(space.code, node.name[len("reduce_") :], like.dtype))
     summed, batched = node.params["dimension_numbers"]
     shape = (*like.shape, *(inputs[0].shape[axis] for axis in summed[0]))
-    if like.dtype == BOOL or any(x.dtype != like.dtype for x in inputs):
-        raise UnsupportedError("it multiplies matrices of booleans or of mixed types")
+    if like.dtype == BOOL:
+        raise UnsupportedError("it multiplies matrices of booleans")
     if math.prod(shape) > _MOST_MULTIPLICATIONS and min(math.prod(like.shape), terms_of(node)) > MOST_UNROLLED:
         raise UnsupportedError("it multiplies large matrices, which XLA does faster")
     # The products have the batch axes, each operand's own, and then those that are summed.
@@ -67,9 +67,12 @@ def as_fold(space: Workspace, node: Node, *inputs: Array) -> Fold:
     def needs(index: Index) -> list[Need]:
         return [(x, tuple(index[axis] for axis in axes)) for x, axes in zip(inputs, sources, strict=True)]
 
+    def product(_: Index, x: Value, y: Value) -> Value:
+        return scalars.convert(x, like.dtype) * scalars.convert(y, like.dtype)
+
     varying = any(x.varying for x in inputs)
-    products = Lazy(space.code, Array(shape, like.dtype, varying), varying, needs, lambda _, x, y: x * y)
-    products.factors = inputs
+    products = Lazy(space.code, Array(shape, like.dtype, varying), varying, needs, product)
+    products.is_product = all(x.dtype == like.dtype for x in inputs)
     return Fold(products, range(len(like.shape), len(shape)), _reducer(space.code, "sum", like.dtype))
 
 

@@ -187,7 +187,20 @@ _ARITHMETIC: dict[str, Rule] = {
 
 _FUNCTIONS: dict[str, Rule] = {
     name: getattr(functions, name)
-    for name in ("exp", "expm1", "log", "log1p", "erf", "erfc", "erf_inv", "logistic", "tanh")
+    for name in (
+        "exp",
+        "expm1",
+        "log",
+        "log1p",
+        "erf",
+        "erfc",
+        "erf_inv",
+        "logistic",
+        "tanh",
+        "sinpi",
+        "cospi",
+        "tanpi",
+    )
 } | {
     "pow": functions.power,
     "lgamma": gamma.lgamma,

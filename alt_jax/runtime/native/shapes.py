@@ -41,7 +41,8 @@ def elementwise(space: Workspace, node: Node, *inputs: Array) -> Array:
         lambda index: [spread(array, index) for array in inputs],
         lambda _, *values: rule(*values, **node.params),
     )
-    result.factors = inputs if node.name == "mul" else ()
+    result.depth = 1 + max(array.depth for array in inputs)
+    result.is_product = node.name == "mul"
     return result
 
 

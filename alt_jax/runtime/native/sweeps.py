@@ -12,6 +12,8 @@ from alt_jax.runtime.native.ir import Value
 from alt_jax.runtime.native.workspace import Workspace
 
 _MOST_COPIES_OF_A_BODY = 8
+# A processor cannot look past a chain this long, such as a cipher's, to start on the next row.
+_LONG_CHAIN, _ROWS_AT_ONCE = 40, 5
 
 
 class Reducer(NamedTuple):
@@ -20,7 +22,7 @@ class Reducer(NamedTuple):
     is_sum: bool
 
     def include(self, total: Value, array: Array, index: Index) -> Value:
-        if self.is_sum and isinstance(array, Lazy) and array.factors:
+        if self.is_sum and isinstance(array, Lazy) and array.is_product:
             left, right = (source.at(place) for source, place in array.needs(index))
             return total.code.multiply_add(left, right, total)
         return self.combine(total, array.at(index))
@@ -70,7 +72,12 @@ def sweep(space: Workspace, jobs: Sequence[Write | Fold]) -> None:
         groups.setdefault(tuple(job.array.shape[axis] for axis in _looped_axes(job)), []).append(job)
     # A smaller array may be broadcast into a larger one, which can then read it from memory.
     for lengths in sorted(groups, key=math.prod):
-        _one_pass(space, lengths, groups[lengths])
+        job, *others = groups[lengths]
+        is_long_chain = job.array.depth >= _LONG_CHAIN and len(job.array.shape) == len(lengths) == 1
+        if is_long_chain and isinstance(job, Write) and isinstance(job.array, Lazy) and not (others or space.over_rows):
+            _write_interleaved(space, job, job.array)
+        else:
+            _one_pass(space, lengths, groups[lengths])
 
 
 def _one_pass(space: Workspace, lengths: Shape, jobs: Sequence[Write | Fold]) -> None:
@@ -102,6 +109,18 @@ def _one_pass(space: Workspace, lengths: Shape, jobs: Sequence[Write | Fold]) ->
     for job in jobs:
         if isinstance(job, Write):
             job.then()
+
+
+def _write_interleaved(space: Workspace, job: Write, array: Lazy) -> None:
+    def step(first: Value, _: Any) -> None:
+        # The last rows reach back over those before, and write the same values again.
+        first = (first > array.size - _ROWS_AT_ONCE).select(array.size - _ROWS_AT_ONCE, first)
+        places = [(first + row,) for row in range(_ROWS_AT_ONCE)]
+        for index, value in zip(places, array.at_each(places), strict=True):
+            job.put(index, value)
+
+    space.code.count(array.size, step, by=_ROWS_AT_ONCE)
+    job.then()
 
 
 def keeping(space: Workspace, array: Lazy) -> Write:
