@@ -5,6 +5,8 @@ import jax
 import pytest
 from hypothesis import HealthCheck, settings
 
+from alt_jax.runtime import batching
+
 # Seeded, and without deadlines: the first example of a test compiles.
 settings.register_profile(
     "seeded",
@@ -22,6 +24,17 @@ def x64():
     """For tests of the pure layer. Every other entry point must turn float64 on for itself."""
     with jax.enable_x64(True):
         yield
+
+
+@pytest.fixture(autouse=True)
+def built_in_models_run_natively(request):
+    """In the tests of the models, every fit, sampler and interval must take the fast path."""
+    with batching.watching() as used:
+        yield
+    if request.path.parent.name in ("models", "estimators"):
+        assert {backend.reason for backend in used if "ALT_JAX_BACKEND" not in backend.reason} <= {
+            batching.NATIVE.reason
+        }
 
 
 def pytest_configure(config):

@@ -7,6 +7,7 @@ import warnings
 import numpy as np
 
 import alt_jax as aj
+from benchmarks.life_models import _workloads
 from benchmarks.workloads import MODEL_CASES
 
 SETS = 20_000
@@ -18,8 +19,9 @@ def main() -> int:
         "| Model | With an estimate | Statuses that differ | Largest gap in the maximum |\n| --- | ---: | ---: | ---: |"
     )
     agree = True
-    for name in sys.argv[1:] or MODEL_CASES:
-        model, truth, design, _ = MODEL_CASES[name]
+    cases = MODEL_CASES | _workloads()
+    for name in sys.argv[1:] or cases:
+        model, truth, design, _ = cases[name]
         os.environ["ALT_JAX_BACKEND"] = "native"
         data = aj.simulate(model, truth, design, replicates=SETS, seed=1)
         native = aj.fit_many(model, data)

@@ -11,7 +11,7 @@ import numpy as np
 
 from alt_jax.runtime.native.ir import BOOL, INDEX, Code, Value
 
-MOST_UNROLLED = 16
+MOST_UNROLLED = 8
 BYTE = np.dtype(np.uint8)
 
 Place = int | Value
@@ -148,7 +148,7 @@ Need = tuple[Array, Index]
 
 
 class Lazy(Array):
-    """Element `index` is `combine(index, *elements)`, of those that `needs(index)` lists, always from the same arrays."""
+    """Element `index` is `combine(index, *elements)`, of those that `needs(index)` lists, from fixed arrays."""
 
     def __init__(
         self,

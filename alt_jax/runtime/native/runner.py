@@ -6,7 +6,7 @@ import math
 import threading
 import time
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -18,6 +18,7 @@ from alt_jax.runtime.programs import Signature, Task
 
 # Up to this many elements in all, optimising a program takes far longer than it can save.
 _SMALL_JOB = 2**14
+_SECONDS_UNOPTIMISED = 0.5
 # Python regains control this often, and so sees Ctrl-C.
 _SECONDS_A_CALL = 0.004
 _LEAST_SECONDS = 0.0001
@@ -25,10 +26,12 @@ _LEAST_SECONDS = 0.0001
 _compiling = threading.RLock()
 
 
-class Compiled(NamedTuple):
+@dataclasses.dataclass
+class Compiled:
     program: Program
     outputs: Any
     is_optimised: bool
+    seconds_run: float = 0.0
 
 
 @functools.lru_cache(maxsize=512)
@@ -47,7 +50,9 @@ def compiled(task: Task, signature: Signature, size: int) -> Compiled | str:
     optimise = size > 64 or size * elements > _SMALL_JOB
     with _compiling:
         slot = _slot(task, signature, processor)
-        if not slot or (optimise and isinstance(slot[0], Compiled) and not slot[0].is_optimised):
+        quick = slot[0] if slot and isinstance(slot[0], Compiled) and not slot[0].is_optimised else None
+        optimise |= quick is not None and quick.seconds_run > _SECONDS_UNOPTIMISED
+        if not slot or (optimise and quick is not None):
             slot[:] = [_find_or_make(task, signature, processor, optimise)]
         return slot[0]
 
@@ -94,5 +99,7 @@ def run(found: Compiled, shared: Sequence[np.ndarray], each: Sequence[np.ndarray
             rate = (end - first) / (time.perf_counter() - started + 1e-7)
             wanted = min(8 * wanted, max(int(rate * _SECONDS_A_CALL), lanes))
 
+    began = time.perf_counter()
     threads.on_threads(drain, count)
+    found.seconds_run += time.perf_counter() - began
     return found.outputs.unflatten(results)
