@@ -194,10 +194,14 @@ class Rescue:
             base = np.where(np.arange(gaps.shape[1]) == entries[sets, None], nearest[sets], best.last[sets])
             on_bound = self._climb(sets, [Departure.at(base)], self.trial_budget)
             rests = gaps[sets, entries[sets]] == 0
-            if rests.any():
-                inwards = on_bound.axes[rests, entries[sets[rests]]]
-                departures = [Departure.at(base[rests], length * inwards) for length in _INWARDS]
-                self._climb(sets[rests], departures, self.trial_budget)
+            inwards, sets, base = on_bound.axes[np.flatnonzero(rests), entries[sets[rests]]], sets[rests], base[rests]
+            for length in _INWARDS if sets.size else ():
+                # The others settle first. Otherwise the first step may overshoot a small hill, back to the bound.
+                springs = np.where(inwards != 0, 1e4 / (length * inwards) ** 2, 0.0)
+                found = self._attempts(sets, Departure.at(base, length * inwards), self.trial_budget, springs=springs)
+                near = found.value > best.value[sets] - _DEEPEST_VALLEY
+                if near.any():
+                    self._climb(sets[near], [Departure.at(found.last[near])], self.trial_budget)
 
     def _go_far_out(self) -> None:
         """Step along the profile of a coordinate with a long tail, and climb from wherever it rises again."""

@@ -33,6 +33,7 @@ def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarra
     has_gap = profile_checks.Checks(fitted, target, sets, roots, ends).run()
     if target.is_users_function:
         _search_again_in_logs(fitted, target, sets, roots, ends)
+        profile_checks.Checks(fitted, target, sets, roots, ends).leave_saturation()
         _warn_of_poles(fitted, target, sets, roots, ends)
     if has_gap.any():
         warn(

@@ -15,7 +15,7 @@ from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.profile_search import HIGHER_THAN_THE_FIT, Branch, End, follow
-from alt_jax.inference.profile_starts import Rivals, rivals, survey
+from alt_jax.inference.profile_starts import Rivals, free_parameters, rivals, survey
 from alt_jax.inference.targets import Target
 from alt_jax.models.base import BaseModel
 
@@ -47,6 +47,27 @@ class Checks:
         has_gap = self._take_in_other_hills()
         self._try_other_branches(np.flatnonzero(has_gap))
         return has_gap & (self.ends.status != End.FAILED)
+
+    def leave_saturation(self) -> None:
+        """A function may be constant to rounding around the estimate, as a probability of 1 − 1e-18 is, and still
+        vary within the confidence set. Points towards each parameter's own ends show that."""
+        fitted, ends = self.fitted, self.ends
+        estimate = self.target.linked(fitted.params[self.sets])[0]
+        unmoved = ~(np.abs(ends.value - estimate) > 1e-6 * np.abs(estimate)) & ~ends.is_higher
+        jobs = np.flatnonzero(unmoved & fitted.ok[self.sets] & np.isfinite(estimate) & (self.roots != 0))
+        if not jobs.size:
+            return
+        side, roots = np.sign(self.roots[jobs]), 0.98 * np.abs(self.roots[jobs])
+        params, value = ends.params[jobs], np.where(np.isnan(ends.value), estimate, ends.value)[jobs]
+        passes = np.zeros(jobs.size, bool)
+        for parameter in free_parameters(fitted):
+            for way in (-1.0, 1.0):
+                point = follow(fitted, parameter, self.sets[jobs], way * roots)
+                found = self.target.linked(point.params)[0]
+                wins = (side * (found - value) > 1e-14 * np.abs(value)) & (point.status != End.FAILED)
+                params[wins], value[wins], passes[wins] = point.params[wins], found[wins], True
+        least = np.asarray(fitted.estimate.loglik)[self.sets[jobs]] - roots**2 / 2
+        self._extend(jobs[passes], params[passes], value[passes], least[passes])
 
     def _drop(self, jobs: np.ndarray, loglik: np.ndarray) -> np.ndarray:
         return np.asarray(self.fitted.estimate.loglik)[self.sets[jobs]] - loglik
@@ -94,7 +115,9 @@ class Checks:
         higher = drop < -HIGHER_THAN_THE_FIT
         other.params[higher], other.is_higher[higher] = params[higher], True
         # A search that ends short of the point that it began from has lost its branch.
-        lost = higher | ((drop < self.roots[jobs] ** 2 / 2 - 1e-4) & (side * (value - other.value) > 0))
+        lost = higher | (
+            (drop < self.roots[jobs] ** 2 / 2 - 1e-4) & (side * (value - other.value) > 1e-11 * np.abs(value))
+        )
         other.value[lost], other.status[lost] = np.nan, End.FAILED
         replaces = ~(side * (other.value - self.ends.value[jobs]) <= 0)
         self.ends.put(jobs[replaces], other.take(replaces))

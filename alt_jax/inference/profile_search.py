@@ -18,6 +18,7 @@ HIGHER_THAN_THE_FIT = 1e-5
 _GROWTH = 3.0
 # The last Newton step on the root is taken unchecked, which leaves an error of about this squared.
 _CLOSE_ROOT = 3e-5
+_ROUNDING = 3e-12
 _FLAT = 1e-4
 _GENTLE = 0.1
 # A standard error this large in a logarithm says nothing of where the crossing is.
@@ -96,7 +97,7 @@ def follow(
     width = np.minimum(width, _WIDEST_IN_LOGS) if in_logs else width
     estimate, top, side, goal = (value[sets], np.asarray(fitted.estimate.loglik)[sets], np.sign(roots), np.abs(roots))
     usable = fitted.ok[sets] & np.isfinite(estimate) & np.isfinite(width * goal)
-    known = usable & ((width == 0) | (goal == 0))
+    known = usable & ((width == 0) | (goal == 0)) & (through is None)
     # Distances are from the estimate, outwards. The crossing lies between `inside` and `outside`.
     aim, inside, outside = goal * width, np.zeros(len(sets)), np.full(len(sets), np.inf)
     with np.errstate(divide="ignore", invalid="ignore"):
@@ -163,7 +164,8 @@ def follow(
                     if in_logs
                     else np.where(gentle, 2 * _GROWTH, _GROWTH)
                 )
-            walled = _meets_wall(point, distance, aimed, wall[going], inside[going]) & is_open
+            before = wall[going]
+            walled = _meets_wall(point, distance, aimed, before, inside[going]) & is_open
             wall[going] = np.where(settled, wall[going], distance)
         gentle_drop[going] = np.where(gentle, drop, np.where(settled, np.nan, gentle_drop[going]))
         stuck &= is_open
@@ -181,6 +183,11 @@ def follow(
         inside[going] = np.where(within, np.maximum(distance, inside[going]), inside[going])
         outside[going] = np.where(solved & ~within, np.minimum(distance, outside[going]), outside[going])
         close = settled & (np.abs(root - wanted) < _CLOSE_ROOT) & (steepness > 0)
+        # A function that saturates, as a probability does at 1, has no more digits to show.
+        digit = _ROUNDING * np.abs(point.value) * target.is_users_function
+        rounded = within & (local > 0) & (local < digit)
+        rounded |= ~settled & (np.abs(distance - before) < digit) & (inside[going] < 1e6 * digit)
+        close, newton = close | rounded, np.where(rounded, distance, newton)
         keep = within | close | (solved & (root < wanted + 0.5) & fitted.model.is_regular)
         result.params[going[keep]] = point.params[keep]
         if point.surroundings is not None:

@@ -49,6 +49,13 @@ class Rivals(NamedTuple):
     loglik: np.ndarray
 
 
+def free_parameters(fitted: Fitted) -> list[Target]:
+    """Of many, only the last few. They are most often the shapes and variances, whose profiles bend most."""
+    model = fitted.model
+    free = np.flatnonzero(model.layout.per_entry(lambda name, _: name not in fitted.estimator.held))
+    return [targets.of_parameter(model, model.parameter_names[index]) for index in free[-_MOST_PROFILES:]]
+
+
 def survey(fitted: Fitted) -> Survey:
     """Follow each parameter's profile far out, and climb from around the estimate. It is done once for a fit."""
     if "survey" not in fitted.findings:
@@ -58,11 +65,9 @@ def survey(fitted: Fitted) -> Survey:
 
 def _survey(fitted: Fitted) -> Survey:
     sets, labels = np.flatnonzero(fitted.ok), fitted.model.parameter_names
-    free = np.flatnonzero(fitted.model.layout.per_entry(lambda name, _: name not in fitted.estimator.held))
     any_target, landmarks, hills, heights = targets.of_parameter(fitted.model, labels[0]), [], [], []
-    # The last parameters are most often the shapes and variances, whose profiles bend most.
-    for index in free[-_MOST_PROFILES:]:
-        for params, loglik, rests in _along_profile(fitted, targets.of_parameter(fitted.model, labels[index])):
+    for parameter in free_parameters(fitted):
+        for params, loglik, rests in _along_profile(fitted, parameter):
             landmarks.append(params)
             if rests.size:
                 summit = tilt(fitted, any_target, rests, params[rests], *np.zeros((2, rests.size)))

@@ -96,7 +96,7 @@ def faults_of(case: Awkward, sets: int) -> tuple[Counter[str], dict[str, list[in
     return counts, {kind: np.flatnonzero(found).tolist() for kind, found in faults.items() if found.any()}
 
 
-def main(sets: str = "100", *names: str) -> None:
+def main(sets: str = "100", *names: str) -> bool:
     warnings.simplefilter("ignore")
     total = Counter[str]()
     for name in names or MODELS:
@@ -107,7 +107,8 @@ def main(sets: str = "100", *names: str) -> None:
             total[kind.split(" is ")[-1]] += len(found)
             print(f"  {kind}: {len(found)}, in sets {found[:10]}")
     print(dict(total))
+    return not (total["not a maximum"] or total["blames the data"] or total["too near"])
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    sys.exit(not main(*sys.argv[1:]))

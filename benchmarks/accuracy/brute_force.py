@@ -227,14 +227,18 @@ def faults_of(case: Case, beyond: tuple[float, ...] = (0.3, 3.0, 1e4)) -> tuple[
 CASES = {"meta-analysis": meta_analysis, "cauchy": cauchy, "skew-normal": skew_normal}
 
 
-def main(sets: str = "2000", *names: str) -> None:
+def main(sets: str = "2000", *names: str) -> bool:
     warnings.simplefilter("ignore")
+    passes = True
     for name in names or CASES:
         counts, faults = faults_of(CASES[name](int(sets)))
         print(name, dict(counts))
         for kind, found in faults.items():
             print(f"  {kind}: {len(found)}, in sets {found[:12].tolist()}")
+        ends = sum(count for kind, count in counts.items() if kind.startswith("end"))
+        passes &= not faults.keys() - {"estimate below the top"} and counts["end failed"] < 0.01 * ends
+    return passes
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    sys.exit(not main(*sys.argv[1:]))

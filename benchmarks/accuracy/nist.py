@@ -136,7 +136,7 @@ def is_a_maximum(problem: Problem, b: np.ndarray) -> bool:
         return 2 * polished.cost > float(jnp.sum(residuals(b) ** 2)) * (1 - 1e-8)
 
 
-def main(folder: str, *names: str) -> None:
+def main(folder: str, *names: str) -> bool:
     totals = dict.fromkeys(["alt_jax", "trust_exact", "least_squares", "converged at a non-maximum"], 0)
     warnings.simplefilter("ignore")
     for name in names or sorted(MEANS):
@@ -152,7 +152,8 @@ def main(folder: str, *names: str) -> None:
             missed = ", ".join(key for key, done in solved.items() if not done)
             print(f"{name:9} start {number + 1}  {fit.status:16}{fit.iterations:6}  {missed and 'missed by ' + missed}")
     print(totals)
+    return not totals["converged at a non-maximum"] and (bool(names) or totals["alt_jax"] >= 50)
 
 
 if __name__ == "__main__":
-    main(*sys.argv[1:])
+    sys.exit(not main(*sys.argv[1:]))

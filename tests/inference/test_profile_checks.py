@@ -48,6 +48,14 @@ def test_a_tiny_probability_has_the_ends_of_its_z_value(sign):
     assert {*interval.lower_status, *interval.upper_status} == {"found"}
 
 
+@pytest.mark.parametrize("size", [1, 5])
+def test_a_probability_that_rounds_to_one_keeps_its_ends(size):
+    z = np.arange(3.0, 12.0, 0.25)
+    interval = aj.fit_many(MEAN, {"x": z[:, None] / size}).interval(lambda p: ndtr(size * p["m"]))
+    np.testing.assert_allclose(np.array(tuple(interval)), stats.norm.cdf([z - size * Z, z + size * Z]), 1e-7)
+    np.testing.assert_allclose(interval.upper, stats.norm.cdf(z + size * Z), 1e-11)
+
+
 def test_a_reciprocal_across_zero_is_in_two_pieces():
     with pytest.warns(aj.FitWarning, match="two pieces"):
         interval = aj.fit(MEAN, {"x": [1.0]}).interval(lambda p: 1 / p["m"])
