@@ -2,6 +2,7 @@
 
 import time
 import warnings
+from typing import Any
 
 import numpy as np
 
@@ -13,10 +14,10 @@ TESTS = [
     ("Weibull, three ends", aj.Weibull, {"V": LEVELS, "units": 6, "stop_time": [7.4, 4.2, 1.85]}, WEIBULL_B10),
     ("Lognormal, Type II", aj.Lognormal, {"V": LEVELS, "units": 5, "stop_failures": 3}, LOGNORMAL_B10),
 ]
-REPEATS, CALIBRATED_REPEATS = 20_000, 200
+REPEATS, CALIBRATED_REPEATS = 10_000, 60
 
 
-def seconds_each(fits: aj.Fits, method: str, design: dict) -> tuple[aj.Prediction, float]:
+def seconds_each(fits: aj.Fits, method: str, design: dict) -> tuple[Any, float]:
     """Of processor time, once everything is compiled."""
     fits.predict("B10", {"V": 1.0}, method=method, design=design)
     start = time.process_time()
