@@ -122,9 +122,9 @@ class CumulativeExposure(Clock):
         first, last = (step.after(time)[name] for time in (offset, offset + length))
         top, bottom = jnp.where(rate > 0, last, first), jnp.where(rate > 0, first, last)
         at_top = step.conditions | {name: top}
-        raised = 1 + self.location(at_top) - self.location(at_top | {name: np.e * top})
+        raised = 1 + self.location(at_top | {name: np.float64(1)}) - self.location(at_top | {name: np.float64(np.e)})
         if isinstance(offset, float) and isinstance(step.conditions[name], float) and step.conditions[name] == 0:
-            return self._rate(at_top) / jnp.where(raised > 0, raised, 0.0)
+            return self._rate(at_top) * (1 / jnp.where(raised > 0, raised, 0.0))
         from_zero = 1 / jnp.where(bottom > 0, 1.0, jnp.where(raised > 0, raised, 0.0))
         fall = jnp.log(top / jnp.where(bottom > 0, bottom, top))
         log_share = special.log_exponential_gap(0.0, raised * fall) - special.log_exponential_gap(0.0, fall)

@@ -24,6 +24,8 @@ _DEPTHS = np.expm1(_STRETCH * (_ROOTS + 1) / 2) / np.expm1(_STRETCH)
 _DEPTH_WEIGHTS = _ROOT_WEIGHTS / 2 * _STRETCH * (_DEPTHS + 1 / np.expm1(_STRETCH))
 # The parts of an interval that are left out hold less than e^−30 of its probability.
 _NEGLIGIBLE = 30.0
+# A term with no weight may exceed the other by this much in its log, and its third derivative still be finite.
+_WIDEST_GAP = 200.0
 
 
 def key_of_part(key: random.Key, number: int) -> random.Key:
@@ -47,7 +49,10 @@ class Limited(Law):
     log_share: Any
 
     def _with_the_rest(self, log_survival: Array) -> Array:
-        return special.log_mixture((self.share, log_survival), (-jnp.expm1(self.log_share), 0.0))
+        rest = -jnp.expm1(self.log_share)
+        # Where every unit can fail, the survival alone could underflow.
+        scale = lax.stop_gradient(jnp.where(rest > 0, 0.0, jnp.minimum(log_survival + _WIDEST_GAP, 0.0)))
+        return scale + jnp.log(rest + self.share * jnp.exp(log_survival - scale))
 
     def log_survival(self, time: Any, used: Any = True) -> Array:
         return self._with_the_rest(self.susceptible.log_survival(time, used))
@@ -104,11 +109,11 @@ class Mixed(Law):
 
     def _mixed(self, logarithm: Callable[[Law], Array]) -> Array:
         one, other = logarithm(self.first), logarithm(self.second)
-        # The sum is scaled by a term that has weight, which at a share of 0 is the second.
-        has_first = self.share > 0
-        lead, follow = jnp.where(has_first, one, other), jnp.where(has_first, other, one)
-        weight = jnp.where(has_first, self.share, 1 - self.share)
-        return special.log_mixture((weight, lead), (1 - weight, follow))
+        # The sum is scaled by the larger of the terms that have weight.
+        leads = jnp.where(one > other, self.share > 0, self.share == 1)
+        weight, gap = jnp.where(leads, self.share, 1 - self.share), jnp.where(leads, other - one, one - other)
+        rest = jnp.where(leads, 1 - self.share, self.share) * jnp.exp(jnp.where(gap > _WIDEST_GAP, _WIDEST_GAP, gap))
+        return jnp.where(leads, one, other) + jnp.log(weight + rest)
 
     def log_survival(self, time: Any, used: Any = True) -> Array:
         return self._mixed(lambda law: law.log_survival(time, used))

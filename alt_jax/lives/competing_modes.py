@@ -1,7 +1,7 @@
 """Units that can fail in several independent ways."""
 
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import jax.numpy as jnp
@@ -23,6 +23,7 @@ from alt_jax.models import label_codes
 from alt_jax.models.base import TRUNCATED_ABOVE
 from alt_jax.models.causes import rows_with_failures
 from alt_jax.runtime.frozen import FrozenDict
+from alt_jax.tables.accounting import account
 from alt_jax.tables.rules import Columns
 
 SYSTEM = "system"
@@ -88,7 +89,10 @@ class CompetingModes(Wrapper):
             named = list(dict.fromkeys(name.rpartition(".")[0] for name in named))
         if not named and (table.find(MODE) or "units" not in table.columns):
             table.require(MODE)
-            named = list(mode_rows.modes_in(table, self.select(table)))
+            # The table may yet be split into groups, each of which numbers its units afresh.
+            table = account(table, paired=False, claimed=self.columns_read)
+            rest = {name: column for name, column in table.columns.items() if name != table.find(mode_rows.UNIT)}
+            named = list(mode_rows.modes_in(table, self.select(replace(table, columns=rest))))
             if not named:
                 raise DataError(f"no failure has a {MODE!r}, so there are no modes to fit")
         if not named:

@@ -115,9 +115,14 @@ class Law(ABC):
 
 
 class Spread(NamedTuple):
-    sigma: Any
     log: Any
     inverse: Any
+    given: Any = None
+    """Sigma itself, where that is what the caller has."""
+
+    @property
+    def sigma(self) -> Any:
+        return jnp.exp(self.log) if self.given is None else self.given
 
 
 @dataclass(frozen=True)

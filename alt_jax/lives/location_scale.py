@@ -71,7 +71,7 @@ class LocationScale(UnitLife, Specification):
         if self.sigma_stress:
             return self._combined(params, clock, _spread(params["log_sigma"] + self.sigma_predictor.shift(params, at)))
         sigma = params["sigma"] if self.family.has_sigma else None
-        return self._combined(params, clock, None if sigma is None else Spread(sigma, jnp.log(sigma), 1 / sigma))
+        return self._combined(params, clock, None if sigma is None else Spread(jnp.log(sigma), 1 / sigma, sigma))
 
     def log_scale(self, params: Params, at: Data, of: str = "unit") -> Array:
         return jnp.asarray(self.location(params, at))
@@ -110,12 +110,16 @@ class LocationScale(UnitLife, Specification):
     def _offset(self, at: Columns) -> Any:
         return stress.offset(self.stresses, at)
 
+    def _origin(self, lives: Lives) -> Array:
+        has_offset = any(s.relation.offset for s in self.stresses)
+        return self._offset(lives.conditions) + lives.centre if has_offset else lives.centre
+
     def _working_clock(self, working: Params, lives: Lives) -> Clock:
         first, steps = lives.first_failure, self.steps(lives.conditions)
         threshold = None if first is None else Threshold(first, first * jnp.exp(-working["threshold"]))
         if steps is None:
             location = working["intercept"] + weighted(working, lives.frame.terms)
-            return ConstantStress(threshold, location, self._offset(lives.conditions) + lives.centre)
+            return ConstantStress(threshold, location, self._origin(lives))
 
         def locate(at: Columns) -> Any:
             shift = self.predictor.working_shift(working, lives.frame, at)
@@ -196,7 +200,9 @@ class LocationScale(UnitLife, Specification):
         time, zeros = rows.time, dict.fromkeys((*self.domains, *lives.frame.terms), 0.0)
         if rows.found_failed is not None:
             time = jnp.sqrt(time) * jnp.sqrt(jnp.where(rows.is_interval_censored, rows.latest, time))
-        log_time = self._residuals({**zeros, **known}, lives, time)
+        log_time = (
+            jnp.log(time) - self._origin(lives) if is_centred else self._residuals({**zeros, **known}, lives, time)
+        )
         terms = {
             name: term[:, 0] if term.ndim > 1 else term for name, term in lives.frame.terms.items() if name not in known
         }
@@ -212,7 +218,7 @@ class LocationScale(UnitLife, Specification):
                 found["intercept"] += middle - weighted(start, means)
             return self._in_sigmas({name: found[name] for name in zeros}, lives, -1)
 
-        return list(map(completed, least_squares_starts(self.family, terms, log_time, rows)))
+        return list(map(completed, least_squares_starts(self.family, terms, log_time, rows, is_centred)))
 
     def _changing_slopes(self, lives: Lives, rows: Rows, known: Params) -> list[dict[str, Any]]:
         """Starts for the stresses that change with time. Their late failures are at high stress, so a regression would
@@ -264,7 +270,7 @@ class LocationScale(UnitLife, Specification):
 
     def remark(self, params: Params, columns: Columns) -> str | None:
         is_timed = "time" in columns or np.any(columns["lower"] == columns["upper"])
-        return explanations.LOCAL_THRESHOLD if self.threshold and is_timed else None
+        return explanations.LOCAL_THRESHOLD if self.threshold and "threshold" in params and is_timed else None
 
     def explain(self, status: Status, columns: Columns) -> str | None:
         if not causes.rows_with_failures(columns).any():
@@ -293,7 +299,7 @@ class LocationScale(UnitLife, Specification):
 
 
 def _spread(log_sigma: Any) -> Spread:
-    return Spread(jnp.exp(log_sigma), log_sigma, jnp.exp(-log_sigma))
+    return Spread(log_sigma, jnp.exp(-log_sigma))
 
 
 def _mean(values: Array, rows: Rows) -> Array:

@@ -143,9 +143,13 @@ def check_known(columns: Columns, modes: Sequence[str]) -> None:
 
 
 def modes_in(table: Table, columns: Columns) -> tuple[str, ...]:
-    """Those of failures, and of rows that tell of one mode. What a survivor's row says is no mode."""
-    named = (rows_with_failures(columns) | (columns.get(SHARE, 1.0) < 1)) & (columns.get("count", 1.0) != 0)
-    return label_codes.levels_of(table, MODE, named)
+    """Those of failures. Where units have several rows, a survivor's row may also name a mode, which never came."""
+    named = rows_with_failures(columns) | (columns.get(SHARE, 1.0) < 1)
+    units = label_codes.coded(table, UNIT) if table.find(UNIT) else np.zeros(0)
+    if units.ndim and np.any((np.diff(ordered := np.sort(units)) == 0) & (ordered[..., 1:] != EMPTY)):
+        words = [label for label in label_codes.labels_in(table, MODE) if means_running(label)]
+        named = named | ~label_codes.is_among(columns[MODE], ["", "0", *words])
+    return label_codes.levels_of(table, MODE, named & (columns.get("count", 1.0) != 0))
 
 
 def seen_by(mode: str, columns: Columns) -> dict[str, np.ndarray]:

@@ -28,10 +28,13 @@ class Lives(NamedTuple):
     """For a model with a threshold, which must lie below it."""
 
 
-def least_squares_starts(family: Family, terms: dict[str, Array], log_time: Array, rows: Rows) -> list[Params]:
+def least_squares_starts(
+    family: Family, terms: dict[str, Array], log_time: Array, rows: Rows, is_whole: bool
+) -> list[Params]:
     """Least squares that takes every time for a failure, then corrected for the share censored.
 
     `log_time` and the `terms` have mean 0. `sigma` is its logarithm, and the family's own parameters are natural.
+    Unless the data set `is_whole`, a row may have almost no weight, and so any residual.
     """
     count, is_extreme_value = rows.weight, isinstance(family, SmallestExtremeValue)
     is_exponential = is_extreme_value and not family.has_sigma
@@ -46,12 +49,14 @@ def least_squares_starts(family: Family, terms: dict[str, Array], log_time: Arra
     sigma = jnp.maximum(1.0 if is_exponential else spread / family.spread, largest / 300)
     # This is the best intercept for a Weibull. Another family is matched to it at one quantile.
     exponents = residuals * (1 / sigma)
-    intercept = sigma * jnp.log(jnp.sum(count * jnp.exp(jnp.minimum(exponents, 400.0))) / failures)
-    share = jnp.minimum(failures / units, 0.6)
+    intercept = sigma * jnp.log(
+        jnp.sum(count * jnp.exp(exponents if is_whole else jnp.minimum(exponents, 400.0))) / failures
+    )
 
     def start(own: Params) -> Params:
         gap: Any = 0.0
         if not is_extreme_value:
+            share = jnp.minimum(failures / units, 0.6)
             reached = family.given(own).rough_quantile(share) * (sigma if family.has_sigma else 1.0)
             gap = sigma * SMALLEST_EXTREME_VALUE.quantile(share) - reached
         return {"intercept": intercept + gap, **slopes, "sigma": jnp.log(sigma), **own}

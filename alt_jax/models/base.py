@@ -85,7 +85,7 @@ class BaseModel(Likelihood):
         return named
 
     def remark(self, params: Params, columns: Columns) -> str | None:
-        """What must be said of an estimate, such as that its maximum is only local."""
+        """What must be said of an estimate of the free `params`, such as that its maximum is only local."""
         return None
 
     def rules(self, columns: Columns) -> list[Rule]:

@@ -9,6 +9,7 @@ import pytest
 
 import alt_jax as aj
 from alt_jax import catalogue
+from alt_jax.inference import nesting
 from tests.models.test_combined_samplers import EACH_PART, STEPS, built
 from tests.models.test_life_parts import VOLTS, WEIBULL, own_weibull
 
@@ -68,6 +69,30 @@ def test_modes_are_separate_fits_in_either_layout(by_mode):
     assert fit.predict("reliability", {"V": 1}, time=1, method="wald").estimate == pytest.approx(np.prod(alone))
     with pytest.raises(ValueError, match="each part has its own acceleration; give of= as one of crack, wear"):
         fit.predict("acceleration", {"V": 1}, versus={"V": 2})
+
+
+def test_groups_may_number_their_units_alike(by_mode):
+    table = pd.concat([by_mode.assign(lot=lot, unit=range(60)) for lot in "xy"])
+    np.testing.assert_allclose(aj.fit_many(MODES, table, by="lot").loglik, aj.fit(MODES, by_mode).loglik)
+
+
+def test_nested_families_and_tests_of_the_relation(lives, by_mode):
+    plain = aj.fit(PLAIN, lives.drop(columns="maker"))
+    by_level = aj.fit(aj.Weibull({"V": "factor"}), lives.drop(columns="maker"))
+    assert aj.likelihood_ratio_test(plain, by_level).statistic == pytest.approx(plain.lack_of_fit().statistic)
+    views = [by_mode.assign(failed=1.0 * (by_mode["mode"] == mode)).drop(columns="mode") for mode in ("crack", "wear")]
+    together = aj.fit(MODES, by_mode).lack_of_fit()
+    assert together.df == 2
+    assert together.statistic == pytest.approx(sum(aj.fit(PLAIN, view).lack_of_fit().statistic for view in views))
+    assert nesting.between(aj.Gamma(), aj.GeneralizedGamma(VOLTS, threshold=True)).on_bounds == 1
+    for small, large, message in [
+        (PLAIN, aj.Mixture(PLAIN, PLAIN), "has no χ² test"),
+        (aj.Loglogistic(), aj.GeneralizedGamma(), "is not nested in"),
+        (aj.Weibull(VOLTS, sigma_stress=VOLTS), PLAIN, "not among the larger"),
+        (stepped(), stepped(V=[1, 2, 3, 4, 5]), "not among the larger"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            nesting.between(small, large)
 
 
 def test_a_mode_with_no_failures_is_named(by_mode):

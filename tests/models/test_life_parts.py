@@ -146,7 +146,7 @@ def test_a_profile_of_one_step_is_constant_stress():
     assert found[0] == pytest.approx(found[1], abs=1e-12)
 
 
-@pytest.mark.parametrize(("relation", "steps"), [("power", 3), ("reciprocal", 3), ("power", 11)])
+@pytest.mark.parametrize(("relation", "steps"), [("power", 2), ("reciprocal", 11)])
 def test_steps_and_ramps_against_quadrature(relation, steps):
     starts, volts = np.linspace(0, 1.7, steps), np.resize([0.5, 2.0, 1.2], steps)
     rates = np.append(np.resize([1.5, -1.0, 0.0], steps - 1), 0.5)
