@@ -160,13 +160,13 @@ class Mixture(Wrapper):
         return {name: jnp.where(second < first, swapped[name], value) for name, value in params.items()}
 
     def _splits(self, prepared: Prepared, rows: Rows, reweighting: Reweighting | None) -> list[Array]:
-        """Guesses at each row's chance of being in the first population: the early failures, or those in the middle."""
+        """Guesses at each row's chance of being in the first population: the early, middle or late failures."""
         part = prepared.parts[_FIRST]
         whole = self.first.working_law(self.first.starts_among(part, reweighting)[0], part).capped()
         lateness, weight = jnp.clip(whole.log_cumulative_hazard(rows.latest), -50, 50), rows.weight * rows.failed
         lateness -= jnp.sum(weight * lateness) / jnp.sum(weight)
         lateness /= jnp.sqrt(jnp.sum(weight * lateness**2) / jnp.sum(weight)) + 1e-9
-        scores = [cut - lateness for cut in _CUTS] + [0.6 - jnp.abs(lateness)]
+        scores = [cut - lateness for cut in _CUTS] + [0.6 - jnp.abs(lateness), lateness]
         return [rows.failed / (1 + jnp.exp(jnp.minimum(-6 * score, 50))) for score in scores]
 
     def starts_among(self, prepared: Prepared, reweighting: Reweighting | None) -> list[Params]:

@@ -74,6 +74,25 @@ def predicted(fit, text):
     return found.estimate, found.se
 
 
+def lower_of_two_maxima(fit, wanted):
+    """The reference for the circuit packs is a local maximum. A formula in NumPy confirms that the fit is higher."""
+    first, first_sigma, second, second_sigma, share = fit.params.values()
+
+    def survival(time):
+        one, other = (
+            np.exp(-((time / np.exp(a)) ** (1 / b))) for a, b in [(first, first_sigma), (second, second_sigma)]
+        )
+        return share * one + (1 - share) * other
+
+    loglik = fit.data["count"] @ np.log(survival(fit.data["lower"]) - survival(fit.data["upper"]))
+    assert fit.loglik == pytest.approx(loglik, abs=1e-8)
+    assert loglik > wanted["loglik"] + 3.7
+    names = ("intercept_1", "sigma_1", "intercept_2", "sigma_2", "p")
+    start = {own: 1.01 * wanted["estimates"][name] for own, name in zip(fit.params, names, strict=True)}
+    found = aj.fit(fit.model, fit.data, starts=[start])
+    return next(other for other in found.maxima if other.loglik < loglik - 1)
+
+
 def test_every_reference_fit_is_tried():
     assert {(data, name) for data, entry in expected().items() for name in entry["fits"]} == set(CASES)
 
@@ -81,6 +100,8 @@ def test_every_reference_fit_is_tried():
 @pytest.mark.parametrize(("data", "name"), [case for case in CASES if case != ("steel_fatigue", "weibull3")])
 def test_the_likelihood_and_the_predictions(data, name):
     wanted, fit = expected()[data]["fits"][name], fitted(data, name)
+    if name == "two_weibulls":
+        fit = lower_of_two_maxima(fit, wanted)
     assert fit.status == "converged"
     assert fit.loglik == pytest.approx(wanted["loglik"], abs=1e-6)
     assert ("local" in fit.message) == ("LOCAL" in wanted["model"])
@@ -88,8 +109,6 @@ def test_the_likelihood_and_the_predictions(data, name):
         np.testing.assert_allclose(
             predicted(fit, text), [prediction["value"], prediction["se"]], rtol=1e-4, err_msg=text
         )
-    if name == "two_weibulls":
-        assert fit.params["p"] == pytest.approx(wanted["estimates"]["p"], rel=1e-4)
 
 
 def test_a_threshold_with_no_maximum_says_so():
