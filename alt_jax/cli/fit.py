@@ -11,11 +11,24 @@ def _option(name: str, value: str, text: str, panel: str) -> object:
     return Option(name, metavar=value, help=text, rich_help_panel=panel, show_default=False)
 
 
+def _switch(name: str, text: str, panel: str) -> object:
+    return Option(name, help=text, rich_help_panel=panel)
+
+
 _MODELS = (
-    "weibull, lognormal, loglogistic, exponential, linear-exponential or hougaard-series for single lives; "
-    "block-basu, marshall-olkin, freund, tosch-holmes or hougaard for pairs."
+    "weibull, lognormal, loglogistic, exponential, gamma, generalized-gamma, frechet, birnbaum-saunders, "
+    "linear-exponential or hougaard-series for single lives; block-basu, marshall-olkin, freund, tosch-holmes or "
+    "hougaard for pairs. Several, repeated or with commas between, are ranked by AIC."
 )
-_RELATIONS = "A stress and its relation: power, arrhenius-c, arrhenius-k, eyring-c, eyring-k or loglinear. Repeatable."
+_RELATIONS = (
+    "A stress and its relation: power, arrhenius-c, arrhenius-k, arrhenius-f, eyring-c, eyring-k, eyring-f, "
+    "loglinear, reciprocal, logit, or factor for levels such as suppliers. Repeatable."
+)
+_INTERACTIONS = "Add the product of two stresses' terms, or with A*A a square. Quote it. Repeatable."
+_SIGMA_STRESSES = "Log sigma is linear in this term. Repeatable."
+_PROFILES = "Steps and ramps: a table of profile, start, each stress and any STRESS_rate. The data name a profile."
+_MODES = "Fit each failure mode in the column mode, and predict life for each and for the system."
+_USE = "Predict life here: a value or a level for each stress, or profile=NAME."
 _ESTIMATORS = "ml (the default), projection, arnold, proschan-sullo, closed-form, wlue, ils, cox-snell or firth."
 _QUANTILES = "Predict the life by which this share has failed: 0.1 for B10. Repeatable."
 _INTERVALS = "profile (the default for ml), wald, bootstrap, calibrated or rstar."
@@ -30,8 +43,15 @@ Numbers = list[float] | None
 
 def fit(
     file: Annotated[str, Argument(metavar="FILE", help="A CSV, TSV or xlsx file, or - for standard input.")],
-    model: Annotated[str, _option("--model", "NAME", _MODELS, _MODEL)],
+    model: Annotated[list[str], _option("--model", "NAME", _MODELS, _MODEL)],
     stress: Annotated[Texts, _option("--stress", "COLUMN:RELATION", _RELATIONS, _MODEL)] = None,
+    interaction: Annotated[Texts, _option("--interaction", "A*B", _INTERACTIONS, _MODEL)] = None,
+    sigma_stress: Annotated[Texts, _option("--sigma-stress", "COLUMN:RELATION", _SIGMA_STRESSES, _MODEL)] = None,
+    profiles: Annotated[str | None, _option("--profiles", "FILE", _PROFILES, _MODEL)] = None,
+    threshold: Annotated[bool, _switch("--threshold", "Estimate a time before which nothing fails.", _MODEL)] = False,
+    modes: Annotated[bool, _switch("--modes", _MODES, _MODEL)] = False,
+    limited_failure: Annotated[bool, _switch("--limited-failure", "Only a share p of units can fail.", _MODEL)] = False,
+    mixture: Annotated[bool, _switch("--mixture", "Two populations, with the share p in the first.", _MODEL)] = False,
     fixed: Annotated[Texts, _option("--fixed", "NAME=VALUE", "Hold a parameter. Repeatable.", _MODEL)] = None,
     estimator: Annotated[str, _option("--estimator", "NAME", _ESTIMATORS, _MODEL)] = "ml",
     method: Annotated[
@@ -48,7 +68,7 @@ def fit(
     date_order: Annotated[str | None, _option("--date-order", "ORDER", "dmy, mdy or ymd.", _DATA)] = None,
     sheet: Annotated[str | None, _option("--sheet", "NAME", "A worksheet's name, or its number from 1.", _DATA)] = None,
     by: Annotated[Texts, _option("--by", "COLUMN", "Fit each group of rows apart. Repeatable.", _DATA)] = None,
-    use: Annotated[Texts, _option("--use", "COLUMN=VALUE", "Predict life here. One for each stress.", _RESULTS)] = None,
+    use: Annotated[Texts, _option("--use", "COLUMN=VALUE", _USE, _RESULTS)] = None,
     quantile: Annotated[Numbers, _option("--quantile", "P", _QUANTILES, _RESULTS)] = None,
     time: Annotated[Numbers, _option("--time", "T", "Predict reliability at this time. Repeatable.", _RESULTS)] = None,
     interval: Annotated[str | None, _option("--interval", "METHOD", _INTERVALS, _RESULTS)] = None,
@@ -58,7 +78,7 @@ def fit(
         int | None, _option("--replicates", "N", "Resamples for a bootstrap or calibrated interval.", _RESULTS)
     ] = None,
     seed: Annotated[int, _option("--seed", "N", "The seed of those resamples; 0 by default.", _RESULTS)] = 0,
-    as_json: Annotated[bool, Option("--json", help="Print JSON in place of tables.", rich_help_panel=_RESULTS)] = False,
+    as_json: Annotated[bool, _switch("--json", "Print JSON in place of tables.", _RESULTS)] = False,
     report: Annotated[str | None, _option("--report", "FILE.html", "Also write a report with plots.", _RESULTS)] = None,
 ) -> None:
     """Fit a life model to a file, and predict life at the stress of use."""
@@ -68,9 +88,12 @@ def fit(
     from alt_jax.report.summary import Request
 
     try:
-        life = fit_options.life_model(model, stress or [])
+        if file == profiles == "-":
+            raise ValueError("the data and --profiles cannot both come from standard input")
+        switches = {"threshold": threshold, "modes": modes, "limited_failure": limited_failure, "mixture": mixture}
+        models = fit_options.life_models(model, stress or [], interaction or [], sigma_stress or [], profiles, switches)
         request = Request(
-            fit_options.use_conditions(life, use or [], is_needed=bool(quantile or time)),
+            fit_options.use_conditions(models[0], use or [], is_needed=bool(quantile or time)),
             fit_options.probabilities(quantile or []),
             time or (),
             interval,
@@ -96,6 +119,7 @@ def fit(
             "censored_values": censored_value or (),
             "ignore": ignore or (),
         }
-        fit_job.run(fit_job.Source(file, by or [], reading), life, settings, request, as_json=as_json, report=report)
+        source = fit_job.Source(file, by or [], reading, profiles)
+        fit_job.run(source, models, settings, request, as_json=as_json, report=report)
     except ValueError as error:
         raise ValueError(as_options(str(error))) from None

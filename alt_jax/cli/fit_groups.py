@@ -13,7 +13,8 @@ from alt_jax.fitting.intake import group_rows, one_data_set
 from alt_jax.fitting.many import fit_many
 from alt_jax.fitting.single import fit
 from alt_jax.models.base import LifeModel
-from alt_jax.report.summary import Group, Request, Summary, collecting, summarise, summarise_each
+from alt_jax.report.ranking import Candidate, Group
+from alt_jax.report.summary import Request, Summary, collecting, summarise, summarise_each
 from alt_jax.tables.table import Table
 
 _MOST_FITTED_SINGLY = 50
@@ -32,11 +33,36 @@ def summary_of(
 
 
 def summaries(
-    model: LifeModel, table: Table, by: list[str], settings: dict[str, Any], request: Request, earlier: list[str]
+    fits: list[tuple[LifeModel, Table]], by: list[str], settings: dict[str, Any], request: Request, earlier: list[str]
 ) -> tuple[int, Iterator[Group]]:
-    """The number of groups, and each in turn. `earlier` are the warnings about the whole file."""
-    names = list(dict.fromkeys(map(table.require, by)))
-    labels, groups = group_rows(table, names)
+    """The number of groups, and each in turn under every model. `earlier` are the warnings about the whole file."""
+    first = fits[0][1]
+    names = list(dict.fromkeys(map(first.require, by)))
+    labels, groups = group_rows(first, names)
+    outcomes = [_outcomes(model, table, names, groups, settings, request, earlier) for model, table in fits]
+
+    def each() -> Iterator[Group]:
+        started = last = time.monotonic()
+        for done, found in enumerate(zip(*outcomes, strict=True), 1):
+            candidates = [Candidate(model, outcome) for (model, _), outcome in zip(fits, found, strict=True)]
+            yield Group({first.source(name): str(labels[name][done - 1]) for name in names}, candidates)
+            if (now := time.monotonic()) - last >= _SECONDS_BETWEEN_LINES:
+                last = now
+                print(f"{done:,} of {len(groups):,} groups in {now - started:.0f} s", file=sys.stderr)
+
+    return len(groups), each()
+
+
+def _outcomes(
+    model: LifeModel,
+    table: Table,
+    names: list[str],
+    groups: list[np.ndarray],
+    settings: dict[str, Any],
+    request: Request,
+    earlier: list[str],
+) -> Iterator[Summary | str]:
+    table = model.in_groups(table, groups)
     # A missing column is the file's fault and not each group's.
     model.select(table.take(groups[0][:0]))
 
@@ -63,19 +89,10 @@ def summaries(
             else:
                 yield summary_at(place)
 
-    def each() -> Iterator[Group]:
-        # A simulated interval gives each group the resamples that it would have alone.
-        is_batched = len(groups) > _MOST_FITTED_SINGLY and settings["estimator"] == "ml" and not request.is_simulated
-        chunks = (groups[first : first + _GROUPS_AT_ONCE] for first in range(0, len(groups), _GROUPS_AT_ONCE))
-        outcomes = (outcome for chunk in chunks for outcome in (together(chunk) if is_batched else map(singly, chunk)))
-        started = last = time.monotonic()
-        for done, outcome in enumerate(outcomes, 1):
-            yield Group({table.source(name): str(labels[name][done - 1]) for name in names}, outcome)
-            if (now := time.monotonic()) - last >= _SECONDS_BETWEEN_LINES:
-                last = now
-                print(f"{done:,} of {len(groups):,} groups in {now - started:.0f} s", file=sys.stderr)
-
-    return len(groups), each()
+    # A simulated interval gives each group the resamples that it would have alone.
+    is_batched = len(groups) > _MOST_FITTED_SINGLY and settings["estimator"] == "ml" and not request.is_simulated
+    chunks = (groups[first : first + _GROUPS_AT_ONCE] for first in range(0, len(groups), _GROUPS_AT_ONCE))
+    return (outcome for chunk in chunks for outcome in (together(chunk) if is_batched else map(singly, chunk)))
 
 
 def _readable(model: LifeModel, table: Table, groups: list[np.ndarray], first: int = 0) -> list[int]:

@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
@@ -16,10 +17,15 @@ from alt_jax.engine.problem import check_method
 from alt_jax.fitting.intake import model_and_table
 from alt_jax.inference import intervals
 from alt_jax.inference.levels import SIDES
+from alt_jax.lives.mode_rows import MODE
 from alt_jax.models.base import LifeModel
 from alt_jax.models.sampling import whole_number
-from alt_jax.report.summary import Group, Request, collecting, settings_text
+from alt_jax.report.model_parts import family_name
+from alt_jax.report.ranking import Candidate, Group, ranked
+from alt_jax.report.summary import Request, Summary, collecting, settings_text
 from alt_jax.tables.reader import read_table
+from alt_jax.tables.roles import option
+from alt_jax.tables.table import Table
 
 _MOST_GROUPS_REPORTED = 1000
 _MOST_GROUPS_INDENTED = 1000
@@ -30,6 +36,7 @@ class Source(NamedTuple):
     by: list[str]
     options: dict[str, Any]
     """Those of `read_table`."""
+    profiles: str | None
 
 
 @dataclass
@@ -42,55 +49,96 @@ class _Tally:
     lacks_an_answer: bool = False
 
     def watching(self, groups: Iterable[Group]) -> Iterator[Group]:
-        for labels, outcome in groups:
-            if isinstance(outcome, str):
-                self.has_bad_input, outcome = True, as_options(outcome)
-                _tell("error", [outcome], labels)
-            else:
-                self.lacks_an_answer |= not outcome.has_answer
-                warnings, message = list(map(as_options, outcome.warnings)), as_options(outcome.message)
-                outcome = replace(outcome, warnings=warnings, message=message)
-                _tell("warning", warnings[len(self.about_file) :], labels)
+        for labels, candidates in groups:
+            where = [settings_text(labels)] if labels else []
+            told = [self._told(each, where + [each.name] * (len(candidates) > 1)) for each in candidates]
+            outcomes = [each.outcome for each in told]
+            self.has_bad_input |= all(isinstance(outcome, str) for outcome in outcomes)
+            self.lacks_an_answer |= not any(isinstance(each, Summary) and each.has_answer for each in outcomes)
+            group = Group(labels, ranked(told))
             if len(self.first) < _MOST_GROUPS_REPORTED:
-                self.first.append(Group(labels, outcome))
-            yield Group(labels, outcome)
+                self.first.append(group)
+            yield group
+
+    def _told(self, candidate: Candidate, where: list[str]) -> Candidate:
+        """With its messages in the options' spelling, once they have gone to standard error."""
+        model, outcome = candidate
+        if isinstance(outcome, str):
+            _tell("error", [as_options(outcome)], where)
+            return Candidate(model, as_options(outcome))
+        warnings = list(map(as_options, outcome.warnings))
+        _tell("warning", warnings[len(self.about_file) :], where)
+        return Candidate(model, replace(outcome, warnings=warnings, message=as_options(outcome.message)))
 
 
 def run(
-    source: Source, model: LifeModel, settings: dict[str, Any], request: Request, *, as_json: bool, report: str | None
+    source: Source,
+    models: list[LifeModel],
+    settings: dict[str, Any],
+    request: Request,
+    *,
+    as_json: bool,
+    report: str | None,
 ) -> None:
     _check(settings, request)
+    if len(models) > 1 and settings["estimator"] != "ml":
+        raise ValueError("several models are ranked by AIC, which needs --estimator ml")
     if report is not None:
         from alt_jax.report.page import check_destination
 
-        check_destination(report, [source.path])
+        check_destination(report, filter(None, [source.path, source.profiles]))
     tally = _Tally([])
-    try:
-        with collecting(tally.about_file):
-            bound, table = model_and_table(model, read_table(source.path, **source.options), source.by)
-    finally:
-        _tell("warning", list(map(as_options, tally.about_file)))
-    assert isinstance(bound, LifeModel)
-    # Refuse what the model cannot do once, however many groups there are.
-    estimators.choose(bound, settings["estimator"], settings["method"], settings["start"], settings["fixed"])
-    request.predictions(bound)
+    fits = _read(source, models, tally.about_file)
+    # Refuse what a model cannot do once, however many groups there are.
+    for model, _ in fits:
+        with _named_if_several(model, models):
+            estimators.choose(model, settings["estimator"], settings["method"], settings["start"], settings["fixed"])
+            request.predictions(model)
     if source.by:
-        count, groups = fit_groups.summaries(bound, table, source.by, settings, request, tally.about_file)
+        count, groups = fit_groups.summaries(fits, source.by, settings, request, tally.about_file)
     else:
-        count, groups = 1, iter([Group({}, fit_groups.summary_of(bound, table, settings, request, tally.about_file))])
+        candidates = []
+        for model, table in fits:
+            with _named_if_several(model, models):
+                summary = fit_groups.summary_of(model, table, settings, request, tally.about_file)
+            candidates.append(Candidate(model, summary))
+        count, groups = 1, iter([Group({}, candidates)])
     if as_json:
-        fit_output.print_document(bound, tally.watching(groups), indented=count <= _MOST_GROUPS_INDENTED)
+        fit_output.print_document(tally.watching(groups), indented=count <= _MOST_GROUPS_INDENTED)
     else:
-        fit_output.print_tables(bound, tally.watching(groups))
+        fit_output.print_tables(tally.watching(groups))
     if report is not None:
         from alt_jax.report.fit_report import write_groups
 
         name = "standard input" if source.path == "-" else os.path.basename(source.path)
-        write_groups(bound, tally.first, report, name, count)
+        write_groups(tally.first, report, name, count)
     if tally.has_bad_input:
         raise typer.Exit(Exit.BAD_INPUT)
     if tally.lacks_an_answer:
         raise typer.Exit(Exit.NO_ESTIMATE)
+
+
+def _read(source: Source, models: list[LifeModel], warnings: list[str]) -> list[tuple[LifeModel, Table]]:
+    """Each model with the levels and modes of the file, and the file with the roles that the model gives it."""
+    try:
+        with collecting(warnings):
+            table = read_table(source.path, **source.options)
+            for column in source.by if getattr(models[0], "has_modes", False) else ():
+                if table.require(column) == table.find(MODE):
+                    raise ValueError(f"--modes fits each mode already; leave out {option('--by', column)}")
+            return [model_and_table(model, table, source.by) for model in models]  # type: ignore[misc]
+    finally:
+        _tell("warning", list(map(as_options, warnings)), [])
+
+
+@contextmanager
+def _named_if_several(model: LifeModel, models: list[LifeModel]) -> Iterator[None]:
+    try:
+        yield
+    except ValueError as error:
+        if len(models) == 1:
+            raise
+        raise ValueError(f"under --model {family_name(model)}, {error}") from None
 
 
 def _check(settings: dict[str, Any], request: Request) -> None:
@@ -111,7 +159,6 @@ def _check(settings: dict[str, Any], request: Request) -> None:
     whole_number(request.seed, "--seed", 0)
 
 
-def _tell(kind: str, messages: list[str], labels: dict[str, str] | None = None) -> None:
+def _tell(kind: str, messages: list[str], where: list[str]) -> None:
     for message in messages:
-        where = f"{settings_text(labels)}: " if labels else ""
-        typer.echo(cell_text(f"{kind}: {where}{message}"), err=True)
+        typer.echo(cell_text(": ".join([kind, *where, message])), err=True)

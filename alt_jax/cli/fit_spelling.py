@@ -9,12 +9,18 @@ _OPTIONS = {"at": "--use", "p": "--quantile"} | {
     name: "--" + name.replace("_", "-")
     for name in (
         *("method", "estimator", "fixed", "start", "starts", "max_iterations", "by", "layout", "date_order"),
-        *("level", "side", "replicates", "seed", "stress", "sheet"),
+        *("level", "side", "replicates", "seed", "stress", "sheet", "profiles"),
     )
 }
 _PHRASES = {
     IN_PYTHON: "",
     " (aj.CompetingModes)": "",
+    "aj.LimitedFailure": "--limited-failure",
+    "takes no sigma_stress": "takes no --sigma-stress",
+    "stress and sigma_stress": "--stress and --sigma-stress",
+    "Leave out the threshold": "Leave out --threshold",
+    "a population of a mixture cannot have a threshold": "--mixture cannot be combined with --threshold",
+    ", factor or a function": " or factor",
     "fit.profile()": "the profiles in a --report",
     ", fit.last,": "",
     "start=fit.last": "--start at that point",

@@ -29,7 +29,9 @@ def model_and_table(model: BaseModel, data: Any, by: Sequence[str] = ()) -> tupl
         for key in keys:
             refuse_formula_errors(table, key)
         table = table if table.options.layout is None else layouts.expand(table, keys)
-    return model.bound_to(table), table
+    # Groups may each number their units from 1.
+    has_units = by and "unit" in model.columns_read and table.find("unit")
+    return model.bound_to(model.in_groups(table, group_rows(table, by)[1]) if has_units else table), table
 
 
 def _selected(model: BaseModel, table: Table) -> dict[str, np.ndarray]:

@@ -6,14 +6,14 @@ from typing import Any
 import numpy as np
 
 from alt_jax.display import Sheet
-from alt_jax.engine.status import Status
 from alt_jax.fitting.interval_results import Interval
 from alt_jax.fitting.single import Fit
 from alt_jax.inference.bootstrap import DEFAULT_REPLICATES
-from alt_jax.models.base import BaseModel, LifeModel
-from alt_jax.report import fit_checks, fit_figures, fit_text
+from alt_jax.models.base import LifeModel
+from alt_jax.report import fit_checks, fit_figures, fit_text, ranking
 from alt_jax.report.page import Card, Page, Path, check_destination, number_text
-from alt_jax.report.summary import Group, Request, Summary, calibrated, collecting, settings_text, summarise
+from alt_jax.report.ranking import Candidate, Group
+from alt_jax.report.summary import Request, Summary, calibrated, collecting, settings_text, summarise
 from alt_jax.report.view import View, require_fit
 
 _TITLE = "Life test report"
@@ -48,41 +48,64 @@ def report(
     page.write(path)
 
 
-def write_groups(model: BaseModel, groups: list[Group], path: Path, source: str, count: int) -> None:
-    """The first of `count` groups. A single group with no labels is a whole file."""
-    page = Page(_TITLE, f"{source} · {fit_text.model_title(model)}")
-    is_split = bool(groups[0].labels)
+def write_groups(groups: list[Group], path: Path, source: str, count: int) -> None:
+    """The first of `count` groups."""
+    models = [candidate.model for candidate in groups[0].candidates]
+    is_split, is_ranked = bool(groups[0].labels), len(models) > 1
+    page = Page(_TITLE, f"{source} · {fit_text.model_title(*models)}")
     if is_split:
         _add_overview(page, groups, count)
-    for index, (labels, outcome) in enumerate(groups):
+    for index, (labels, candidates) in enumerate(groups):
+        level = 2 + is_split
         if is_split:
             page.heading(settings_text(labels))
-        if isinstance(outcome, str):
-            page.warnings([f"this group was not fitted: {outcome}"])
-        else:
-            _add_fit(page, outcome, 3 if is_split else 2, in_full=index < _MOST_GROUPS_IN_FULL)
+        if is_ranked:
+            _add_ranking(page, candidates, level)
+        for place, (model, outcome) in enumerate(candidates):
+            if is_ranked:
+                page.heading(fit_text.model_title(model), level)
+            if isinstance(outcome, str):
+                page.warnings([f"this group was not fitted: {outcome}"])
+            else:
+                in_full = index < _MOST_GROUPS_IN_FULL and not (is_split and place)
+                _add_fit(page, outcome, level + is_ranked, in_full=in_full)
     page.write(path)
+
+
+def _add_ranking(page: Page, candidates: list[Candidate], level: int) -> None:
+    page.heading("Models compared", level)
+    page.paragraph(
+        "AIC weighs each model's fit against its number of parameters, and lower is better. It judges the fit within "
+        "the test, and models that fit alike there can differ widely in use."
+    )
+    page.table(ranking.aic_sheet(candidates))
+    page.table(ranking.life_sheet(candidates))
 
 
 def _add_overview(page: Page, groups: list[Group], count: int) -> None:
     page.heading("Answer for each group")
-    summaries = [outcome for _, outcome in groups if isinstance(outcome, Summary) and outcome.has_answer]
+    is_ranked = len(groups[0].candidates) > 1
+    summaries: list[Summary] = []
     rows: list[list[Any]] = []
-    for labels, outcome in groups:
+    for labels, (best, *_) in groups:
+        opening, outcome = [*labels.values(), *[best.name] * is_ranked, best.status], best.outcome
         if isinstance(outcome, str) or not outcome.has_answer:
-            status = Status.INVALID_DATA if isinstance(outcome, str) else outcome.fit.status
-            rows.append([*labels.values(), status, "", np.nan, np.nan, np.nan])
+            rows.append([*opening, "", np.nan, np.nan, np.nan])
             continue
+        summaries.append(outcome)
         for entry in [entry.interval for entry in outcome.predictions] or outcome.params:
-            rows.append([*labels.values(), outcome.fit.status, entry.label, entry.estimate, entry.lower, entry.upper])
+            rows.append([*opening, entry.label, entry.estimate, entry.lower, entry.upper])
     first = summaries[0] if summaries else None
     title = (first.prediction_sheet() if first.predictions else first.parameter_sheet()).title if first else "Statuses"
     notes = ["Each group was fitted apart. Its own warnings are in its section below."]
     if count > len(groups):
         notes.append(f"This report has the first {len(groups):,} of {count:,} groups. The printed results have all.")
+    if is_ranked:
+        notes.append("In each group, only the best model has plots and tests.")
     if len(groups) > _MOST_GROUPS_IN_FULL:
         notes.append(f"Only the first {_MOST_GROUPS_IN_FULL} groups have plots and tests of the model.")
-    page.table(Sheet(title, [*groups[0].labels, "status", "quantity", "estimate", "lower", "upper"], rows, notes))
+    header = [*groups[0].labels, *["best model"] * is_ranked, "status", "quantity", "estimate", "lower", "upper"]
+    page.table(Sheet(title, header, rows, notes))
 
 
 def _add_fit(page: Page, summary: Summary, level: int, *, in_full: bool) -> None:

@@ -5,8 +5,9 @@ import numpy as np
 from alt_jax.engine.status import Status
 from alt_jax.models.base import AcceleratedModel, BaseModel, LifeModel, rows_with_failures
 from alt_jax.models.stress import Stress
+from alt_jax.report.model_parts import stress_relations
 from alt_jax.report.page import number_text, sentence
-from alt_jax.report.summary import Summary, settings_text, stress_relations
+from alt_jax.report.summary import Summary, settings_text
 from alt_jax.report.view import View
 
 _MODELS = {
@@ -70,7 +71,7 @@ _INTERVALS = {
 }
 
 
-def model_title(model: BaseModel) -> str:
+def model_title(model: BaseModel, *others: BaseModel) -> str:
     name = f"{_MODELS[model.name][0]} model" if model.name in _MODELS else "Your own likelihood"
     relations = stress_relations(model) if isinstance(model, LifeModel) else {}
     laws = [f"{_RELATIONS.get(relation, relation)} relation in {column}" for column, relation in relations.items()]

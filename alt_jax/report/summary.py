@@ -7,7 +7,6 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-import jax
 import numpy as np
 
 from alt_jax.display import Sheet
@@ -23,7 +22,8 @@ from alt_jax.inference.levels import check_side
 from alt_jax.inference.profile import End
 from alt_jax.inference.requests import parse_target
 from alt_jax.inference.targets import Target
-from alt_jax.models.base import AcceleratedModel, BaseModel, LifeModel
+from alt_jax.models.base import BaseModel, LifeModel
+from alt_jax.report import model_parts
 from alt_jax.runtime.precision import in_float64
 
 _FEW_FAILURES = 30
@@ -35,7 +35,7 @@ _END_WORDS = {End.BOUND: "end is at the bound", End.UNBOUNDED: "end is unlimited
 class Request:
     """What to predict, and how to find every interval."""
 
-    at: Mapping[str, float] = field(default_factory=dict)
+    at: Mapping[str, Any] = field(default_factory=dict)
     quantiles: Sequence[float] = ()
     times: Sequence[float] = ()
     method: str | None = None
@@ -56,8 +56,7 @@ class Request:
     def derived(self, model: BaseModel) -> dict[str, Any]:
         """By label, the targets in an engineer's terms: a Weibull's shape, and the scale where life is predicted."""
         targets: dict[str, Any] = {name: name for name in model.reciprocals}
-        scale = _scale_of(model, tuple(self.at.items())) if isinstance(model, LifeModel) else None
-        return targets | ({"scale": scale} if scale else {})
+        return targets | (_scales_of(model, tuple(self.at.items())) if isinstance(model, LifeModel) else {})
 
     def predictions(self, model: BaseModel) -> list[dict[str, Any]]:
         """The arguments of each call of `predict`. Raises if the model cannot answer one."""
@@ -70,10 +69,10 @@ class Request:
         quantities: list[dict[str, Any]] = [{"quantity": "quantile", "p": p} for p in dict.fromkeys(quantiles)]
         quantities += [{"quantity": "mean"}]
         quantities += [{"quantity": "reliability", "time": time} for time in dict.fromkeys(self.times)]
-        lives = life.lives if life.is_paired else life.lives[:1]
-        wanted: list[dict[str, Any]] = [
-            quantity | {"of": of, "at": dict(self.at)} for quantity in quantities for of in lives
-        ]
+        order = [(quantity, of) for of in life.lives for quantity in quantities]
+        if life.is_paired:
+            order = [(quantity, of) for quantity in quantities for of in life.lives]
+        wanted: list[dict[str, Any]] = [quantity | {"of": of, "at": dict(self.at)} for quantity, of in order]
         for arguments in wanted:
             predictions.prediction(life, **arguments)
         return wanted
@@ -81,13 +80,14 @@ class Request:
 
 @lru_cache(maxsize=16)
 @in_float64
-def _scale_of(model: LifeModel, at: tuple[tuple[str, Any], ...]) -> Target | None:
-    """None if a stress has no value, or if the model has no scale, which it says only when it is traced."""
-    with suppress(ValueError):
-        target = predictions.prediction(model, "scale", dict(at))
-        jax.eval_shape(target.function, model.layout.unflatten(np.ones(model.layout.size)), target.arguments)
-        return target
-    return None
+def _scales_of(model: LifeModel, at: tuple[tuple[str, Any], ...]) -> dict[str, Target]:
+    """The model's scale of life, or else each mode's or population's. There is none where a stress has no value."""
+    scales = {}
+    for of in model.lives:
+        with suppress(ValueError):
+            label = "scale" if of == model.lives[0] else f"{of}.scale"
+            scales[label] = replace(predictions.prediction(model, "scale", dict(at), of=of), label=label)
+    return {"scale": scales["scale"]} if "scale" in scales else scales
 
 
 class Predicted(NamedTuple):
@@ -133,14 +133,16 @@ class Summary:
         fit = self.fit
         notes = dict.fromkeys(fit.fixed, "fixed") | dict.fromkeys(fit.on_bound, "on its bound")
         notes |= {name: "fixed" for name, parameter in fit._model.reciprocals.items() if parameter in fit.fixed}
-        derived = [entry for entry in self.derived if entry.label != "scale" or not self.request.at]
+        derived = [entry for entry in self.derived if entry.label in fit._model.reciprocals or not self.request.at]
         return self._sheet("Parameters", "parameter", self.params + derived * self.has_answer, notes)
 
     def prediction_sheet(self) -> Sheet:
         where = f" at {settings_text(self.request.at)}" if self.request.at else ""
         entries = [entry.interval for entry in self.predictions]
-        entries += [entry for entry in self.derived if entry.label == "scale" and self.request.at and self.has_answer]
-        return self._sheet(f"Life{where}", "quantity", entries, {})
+        if self.request.at and self.has_answer:
+            entries += [entry for entry in self.derived if entry.label not in self.fit._model.reciprocals]
+        endless = {entry.label: "infinite" for entry in entries if entry.estimate == np.inf}
+        return self._sheet(f"Life{where}", "quantity", entries, endless)
 
     def detail_sheet(self) -> Sheet:
         rows = [(name, value) for name, value in self.fit.details.items() if np.ndim(value) == 0]
@@ -160,13 +162,6 @@ class Summary:
         return Sheet(f"{title}, with {self.interval_name}", header[:width], [row[:width] for row in rows])
 
 
-class Group(NamedTuple):
-    """One group of a table, with its summary or else the reason that its rows could not be used."""
-
-    labels: dict[str, str]
-    outcome: Summary | str
-
-
 def _end_note(interval: Interval, shown: list[str]) -> str:
     if interval.lower_status == interval.upper_status == End.FAILED:
         return "no interval" if np.isfinite(interval.estimate) else "no estimate"
@@ -176,13 +171,6 @@ def _end_note(interval: Interval, shown: list[str]) -> str:
 
 def settings_text(values: Mapping[str, Any]) -> str:
     return ", ".join(f"{name} = {v if isinstance(v, str) else format(v, '.6g')}" for name, v in values.items())
-
-
-def stress_relations(model: LifeModel) -> dict[str, str]:
-    """Each stress column, with the name of its relation."""
-    if isinstance(model, AcceleratedModel):
-        return {stress.column: stress.relation.name for stress in model.stresses}
-    return dict.fromkeys(model.stress_columns, "linear")
 
 
 @contextmanager
@@ -260,7 +248,16 @@ def summarise(fit: Fit, request: Request, earlier_warnings: Sequence[str] = ()) 
     method = method if fit.ok else zero_failures.METHOD
     with collecting(warned):
         found = _intervals(fit, request, method)
-    return _assemble(fit, request, method, *found, warned)
+    return _assemble(fit, request, method, *found, _with_endless_lives_joined(fit, found[2], warned))
+
+
+def _with_endless_lives_joined(fit: Fit, predicted: list[Predicted], warned: list[str]) -> list[str]:
+    """Where some units cannot fail, one warning with that cause replaces one for each infinite life."""
+    labels = [entry.label for _, entry in predicted if entry.estimate == np.inf]
+    if not labels or "limited_failure" not in model_parts.options(fit._model):
+        return warned
+    kept = [text for text in warned if not text.startswith(tuple(f"{label} is inf at" for label in labels))]
+    return [*kept, f"some units never fail, and these are infinite at the estimate: {', '.join(labels)}"]
 
 
 @in_float64
