@@ -61,7 +61,9 @@ def _is_accurate(model: BaseModel, flat: Array, rows: Any, information: Array) -
     scale = _QUADRATURE_ERROR * jnp.abs(diagonal)
     mean_score = pure.derivative(model, 1, flat, rows) ** 2 / jnp.sum(rows["count"])
     # A parameter that the design says nothing about has only rounding in both.
-    return jnp.all((mean_score <= _QUADRATURE_ERROR * scale + 1e-20) & (jnp.abs(trimmed - diagonal) <= 10 * scale + 1e-6))
+    return jnp.all(
+        (mean_score <= _QUADRATURE_ERROR * scale + 1e-20) & (jnp.abs(trimmed - diagonal) <= 10 * scale + 1e-6)
+    )
 
 
 def plan(model: BaseModel, design: Design, replicates: int, seed: int) -> tuple[Expectation, Any]:
