@@ -9,7 +9,7 @@ from alt_jax.errors import FitWarning, warn
 from alt_jax.fitting.estimates import Estimates
 from alt_jax.fitting.single import Fit
 from alt_jax.inference import nesting
-from alt_jax.inference.ratio_tests import RatioTest, bounds_of_null, free_parameters, ratio_test
+from alt_jax.inference.ratio_tests import RatioTest, bounds_of_null, free_parameters, ratio_test, unseen_bounds
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.pairs.chain import count_ties
 
@@ -57,7 +57,7 @@ def likelihood_ratio_test(null: Estimates, full: Estimates) -> RatioTest:
     (on_bounds, notes), df = bounds_of_null(small, large), free_parameters(large) - free_parameters(small)
     if df < 1:
         raise ValueError("the null must have fewer free parameters than the full fit; give the null first")
-    gain = full.loglik - null.loglik
+    gain, notes = full.loglik - null.loglik, notes + unseen_bounds(small, large)
     if _allows_ties(large.model) and not _allows_ties(small.model) and isinstance(small.model, LifeModel):
         tied = [np.broadcast_to(count_ties(part.batch.columns), part.batch.size) for _, part in null._parts]
         if any(ties.any() for ties in tied):

@@ -143,7 +143,8 @@ def _heights_on_branch(
     """The heights, and the centre and the stiffness of the last penalty."""
     value, error = wald.on_link_scale(fitted, target)
     width, start = (field[sets] for field in width_of_profile(fitted, target, value, error))
-    result = Heights(np.full(len(sets), np.nan), start if through is None else through)
+    start = start if through is None else through
+    result = Heights(np.full(len(sets), np.nan), start.copy())
     going = np.flatnonzero(fitted.ok[sets] & (width > 0) & np.isfinite(values - value[sets]))
     with np.errstate(divide="ignore", invalid="ignore"):
         stiffness = STIFFNESS / width**2
@@ -153,13 +154,15 @@ def _heights_on_branch(
     for _ in range(MOST_ROUNDS // 2):
         if not going.size:
             break
-        point = tilt(fitted, target, sets[going], result.params[going], centre[going], stiffness[going])
+        point = tilt(fitted, target, sets[going], start[going], centre[going], stiffness[going])
         miss, solved = values[going] - point.value, np.isfinite(point.loglik)
         close = solved & (np.abs(miss) <= tolerance * width[going])
         with np.errstate(divide="ignore", invalid="ignore"):
             curvature = np.where(point.response > 1e-3, stiffness[going] * (1 / point.response - 1), 0.0)
         result.loglik[going[close]] = (point.loglik + miss * (point.slope - 0.5 * curvature * miss))[close]
         result.params[going[solved]], reached[going[solved]] = point.params[solved], point.value[solved]
+        keep = solved if point.surroundings is None else solved & ~point.surroundings.runs_off
+        start[going[keep]] = point.params[keep]
 
         slow = solved & (np.abs(miss) > 0.3 * last_miss[going])
         stiffness[going] *= np.where(slow, 8.0, 1.0)

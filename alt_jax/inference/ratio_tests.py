@@ -1,5 +1,6 @@
 """Likelihood-ratio tests between nested fits."""
 
+import math
 from dataclasses import dataclass
 from typing import Any
 
@@ -64,3 +65,25 @@ def bounds_of_null(null: Estimator, full: Estimator) -> nesting.Nesting:
     newly_fixed = [(small.domains[name], value) for name, value in null.held.items() if name not in full.held]
     resting = sum(int(np.sum((value == d.lower) | (value == d.upper))) for d, value in newly_fixed)
     return found._replace(on_bounds=found.on_bounds + resting)
+
+
+def unseen_bounds(null: Estimator, full: Estimator) -> tuple[str, ...]:
+    """A note, if the null is a separate likelihood that may stand for a parameter of `full` on its bound."""
+    if not isinstance(null.model, Model) and not isinstance(full.model, Model):
+        return ()
+    kept = {name: domain.shape for name, domain in null.model.domains.items()}
+    for name, domain in full.model.domains.items():
+        if (
+            name in full.held
+            or kept.get(name) == domain.shape
+            or (math.isinf(domain.lower) and math.isinf(domain.upper))
+        ):
+            continue
+        bound = domain.upper if math.isinf(domain.lower) else domain.lower
+        how = f"make {name} nonnegative, and " if domain.logged else ""
+        return (
+            f"the null is a separate model, so it is taken to lie in the interior of the larger. If it has {name} on "
+            f"a bound, this p-value is too large: {how}fit the null as the larger model with "
+            f"fixed={{{name!r}: {bound:g}}}",
+        )
+    return ()

@@ -12,6 +12,7 @@ from alt_jax.engine import random, user_code
 from alt_jax.errors import DataError
 from alt_jax.models import label_codes
 from alt_jax.models.base import TRUNCATED_ABOVE, BaseModel, LifeModel
+from alt_jax.models.custom_design import parse_custom_design
 from alt_jax.runtime.precision import in_float64
 from alt_jax.tables import cells
 from alt_jax.tables.batch import Batch
@@ -26,7 +27,7 @@ _NESTED_STREAM = np.uint32(0xB0075000)
 def checked_design(model: BaseModel, design: Any) -> Design:
     """A user's design, after checking that it gives the model what it needs and nothing that it would ignore."""
     if not isinstance(model, LifeModel) or isinstance(design, Design):
-        return parse_design(design)
+        return parse_custom_design(model, design)
     given = label_codes.table_of(design)
     codes = {name: label_codes.coded(given, name) for name in model.labels if name in given.columns}
     enforce(
