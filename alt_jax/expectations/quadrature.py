@@ -27,9 +27,9 @@ _TAIL_SHARE = 0.05
 def _expected_loglik(model: BaseModel, kinds: list[Units], truth: Array, flat: Array, rarest: Any = None) -> Array:
     """With `rarest`, outcomes whose expected number is smaller are left out."""
     truth_by_name, params = frames.inside(model.layout, truth), frames.inside(model.layout, flat)
-    parts = (rows.expected_rows(model, truth_by_name, units) | {NO_GAPS: 0.0} for units in kinds)
+    parts: list[Any] = [rows.expected_rows(model, truth_by_name, units) | {NO_GAPS: 0.0} for units in kinds]
     if rarest is not None:
-        parts = (rows.without_rarest(part, rarest) for part in parts)
+        parts = [rows.without_rarest(part, rarest) for part in parts]
     return jnp.asarray(sum(model.evaluate(params, part) for part in parts))
 
 
