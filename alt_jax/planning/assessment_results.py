@@ -3,22 +3,19 @@
 import math
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from statistics import NormalDist
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from alt_jax.display import Printable, Sheet
+from alt_jax.inference.levels import normal_quantile
 
 if TYPE_CHECKING:
     import pandas as pd
 
 NOTABLE_RISK = 0.02
-MEASURES = ("se", "precision", "no_estimate", "no_estimate_mcse", "error90", "error90_mcse")
-
-
-def normal_quantile(level: float) -> float:
-    return -NormalDist().inv_cdf((1 - level) / 2)
+SIMULATED = ("no_estimate", "no_estimate_mcse", "error90", "error90_mcse")
+MEASURES = ("se", "precision", *SIMULATED)
 
 
 def factor(log_error: float) -> float:

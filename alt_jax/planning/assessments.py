@@ -15,7 +15,7 @@ from alt_jax.models.base import BaseModel, require_model
 from alt_jax.models.sampling import whole_number
 from alt_jax.planning import cell_information, model_parts, trials
 from alt_jax.planning.arguments import share
-from alt_jax.planning.assessment_results import NOTABLE_RISK, Assessment, Assessments
+from alt_jax.planning.assessment_results import NOTABLE_RISK, SIMULATED, Assessment, Assessments
 from alt_jax.planning.cell_information import Rows
 from alt_jax.planning.cells import Cells, read_cells
 from alt_jax.planning.question import Question, ask, bound
@@ -113,7 +113,8 @@ def check_conditions(question: Question, rows: Rows) -> None:
         model.check_truth(model.layout.unflatten(flat), rows)
     columns = {**(getattr(model, "profile_table", None) or {}), **rows}
     for stress in model_parts.stresses(model):
-        for message in stress.cautions(np.asarray(columns[stress.column])):
+        in_use = [float(at[stress.column]) for at in question.places.values() if stress.column in at]
+        for message in stress.cautions(np.append(columns[stress.column], in_use)):
             warn(message, DataWarning)
 
 
@@ -142,7 +143,6 @@ def assess_cells(question: Question, cells: Cells, settings: Settings, moving: t
     elif simulated is not None and simulated.no_estimate > NOTABLE_RISK:
         notes.append(f"The chance of no estimate is over {NOTABLE_RISK:.0%}, and se does not allow for it.")
     variances = _variances(question, matrices)
-    measures = ("no_estimate", "no_estimate_mcse", "error90", "error90_mcse")
     return Assessment(
         target=question.label,
         level=settings.level,
@@ -153,7 +153,7 @@ def assess_cells(question: Question, cells: Cells, settings: Settings, moving: t
         replicates=replicates,
         notes=tuple(notes),
         _columns=FrozenDict(cells.columns),
-        **{name: math.nan if simulated is None else getattr(simulated, name) for name in measures},
+        **{name: math.nan if simulated is None else getattr(simulated, name) for name in SIMULATED},
     )
 
 

@@ -50,6 +50,8 @@ class Cells:
 
 def read_cells(model: BaseModel, design: Any) -> Cells:
     """From a design as `simulate` takes it."""
+    if hasattr(design, "assessment"):
+        raise DataError("this is a plan, and its design is plan.design")
     schedule = {}
     if isinstance(design, Mapping) and "inspections" in design:
         schedule = {"inspections": design["inspections"]}

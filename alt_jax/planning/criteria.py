@@ -91,6 +91,14 @@ class Criterion:
     def total(self, support: Support) -> np.ndarray:
         return np.tensordot(support.shares, self.information(support.points)[0], 1)
 
+    def as_set(self, points: np.ndarray, units: np.ndarray) -> np.ndarray:
+        """The `total` of a plan once its levels are rounded."""
+        if not self.region.intervals:
+            return self.total(Support(points, units / units.sum()))
+        cells = self.region.cells(points, units)
+        matrices = cell_information.exact(self.question, cells.rows, self.region.moving).matrix
+        return np.tensordot(cells.units / units.sum(), self._standard(matrices), 1)
+
     def value(self, total: np.ndarray, blend: float) -> Any:
         """`total` is the information from one unit of a plan, under each guess. It may lead with more axes."""
         values, directions = np.linalg.eigh(total)

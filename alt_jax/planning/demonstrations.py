@@ -55,7 +55,7 @@ def demonstration(
     `shape`, and is `acceleration` times shorter in the test than in use. The shape may be left out only where the
     test stands for exactly `time` in use.
     """
-    if [reliability, units, test_time].count(None) != 1:
+    if sum(value is None for value in (reliability, units, test_time)) != 1:
         raise ValueError(
             "give reliability= with one of units= and test_time=, and the other is found; "
             "or give both of those and no reliability=, to find what such a test shows"
@@ -86,7 +86,7 @@ def demonstration(
     except OverflowError:
         test_time = math.inf
     if not 0 < test_time < math.inf:
-        raise ValueError(f"shape = {power:g} gives a test beyond the range of numbers; check the shape")
+        raise ValueError(f"with shape = {power:g}, this test is beyond the range of numbers; check the shape and times")
     assert units is not None and reliability is not None
     return Demonstration(int(units), test_time, failures, reliability, time, confidence, shape, acceleration)
 

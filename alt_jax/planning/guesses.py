@@ -25,6 +25,8 @@ _EXACT = 1e-9
 _FLAT = 1e-8
 # A positive parameter has run off if the facts hardly change with its logarithm.
 _VANISHED = 1e-6
+# In eV. More than any chemical bond holds.
+_MOST_ENERGY = 12.0
 
 
 class _Fact(NamedTuple):
@@ -77,8 +79,10 @@ def guess(
     params = model.layout.unflatten(equations.params(solution))
     # In a product of stresses, or in the spread, an activation energy may have either sign.
     energies = [name for name in params if name.split("_")[0] == "Ea" and not getattr(model, "interactions", ())]
-    for name in [name for name in params if name in energies and params[name] < 0]:
+    for name in [name for name in energies if params[name] < 0]:
         warn(f"the guess has {name} = {params[name]:.3g}, so life grows with temperature; check the facts", DataWarning)
+    for name in [name for name in energies if params[name] > _MOST_ENERGY]:
+        warn(f"the guess has {name} = {params[name]:.4g} eV, which is huge; 1 eV is 96.485 kJ/mol", DataWarning)
     return {name: value if value.ndim else float(value) for name, value in params.items()}
 
 

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alt_jax.planning.cells import apportion
-from alt_jax.planning.criteria import Criterion, Support, sensitivity
+from alt_jax.planning.criteria import Criterion, Support, is_singular, sensitivity
 
 MIDDLE_SHARE = 0.2
 _FIRST_BLEND = 0.01
@@ -77,14 +77,18 @@ class Kind(ABC):
         moved[cell, place] = level
         return moved
 
+    def _is_sound(self, support: Support) -> bool:
+        descent = self.criterion.descent(self.criterion.total(support), 1.0)
+        return bool(sensitivity(self.criterion.on_grid, descent).max() < _MOST_LEVERAGE)
+
     def optimum(self, by_determinant: bool) -> Optimum:
         criterion = self.criterion
         if by_determinant:
             found = self.solve(1.0)
             return Optimum(found, 1.0, found)
         first = self.solve(_FIRST_BLEND)
-        if sensitivity(criterion.on_grid, criterion.descent(criterion.total(first), 1.0)).max() < _MOST_LEVERAGE:
-            found = self.solve(_TIE_BREAK, first)
+        # Where a spare cell costs little, the first blend is enough to keep it, and only the second shows the loss.
+        if self._is_sound(first) and self._is_sound(found := self.solve(_TIE_BREAK, first)):
             return Optimum(found, _TIE_BREAK, found)
         limit = self.solve(1e-3, first)
         least = criterion.value(criterion.total(limit), 0.0)
@@ -115,7 +119,12 @@ class Kind(ABC):
             matrices = self.criterion.information(points)[0]
             while True:
                 tried = np.array([whole, *self.trades(whole, 1)])
-                values = self.criterion.value(np.tensordot(tried / units, matrices, 1), optimum.blend)
+                totals = np.tensordot(tried / units, matrices, 1)
+                values = self.criterion.value(totals, optimum.blend)
+                # A singular plan can have the least variance, so emptying a cell may seem to help.
+                values[[not one.all() and is_singular(total) for one, total in zip(tried, totals, strict=True)]] = (
+                    np.inf
+                )
                 if values.min() >= values[0] - 1e-12:
                     break
                 whole = tried[np.argmin(values)]

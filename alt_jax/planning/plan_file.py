@@ -65,6 +65,8 @@ def read(path: Path) -> dict[str, Any]:
 
 def _guess(model: BaseModel, table: dict[str, Any]) -> dict[str, Any]:
     """A table holds the parameters themselves, or the arguments of `guess`."""
+    for key in [key for key in table if key in _KEYS and key not in (*_FACTS, *model.parameter_names)]:
+        raise ValueError(f"{key!r} is within 'guess', as is every line below [guess]; move it above")
     if not set(table) & set(_FACTS):
         keys.check_table(table, dict.fromkeys(table, _VALUE), (), "guess.")
         return table

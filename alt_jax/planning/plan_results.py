@@ -19,6 +19,7 @@ AIMS = {
     "d": "the most information on all parameters",
     "simulated": "the least simulated error90",
 }
+_NOTABLE_LOSS = 0.98
 
 
 @dataclass(frozen=True, repr=False, eq=False)
@@ -65,7 +66,10 @@ class Plan(Printable):
     def _optimality(self) -> str:
         by = "determinant" if self.criterion == "d" else "large-sample variance"
         rival = "any plan with a change time for each unit" if self._steps else "any allowed plan"
-        return f"By {by} it is at least {int(1000 * self.efficiency) / 1000:.1%} as efficient as {rival}."
+        text = f"By {by} it is at least {int(1000 * self.efficiency) / 1000:.1%} as efficient as {rival}."
+        if self.kind in ("compromise", "4:2:1") and self.efficiency < _NOTABLE_LOSS:
+            text += " kind='optimal' gains by leaving out the middle level, which can show that the relation is wrong."
+        return text
 
     def _sheet(self) -> Sheet:
         sheet = self.assessment._sheet()

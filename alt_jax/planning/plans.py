@@ -1,5 +1,6 @@
 """`plan`: the levels of a test, and the units at each."""
 
+import dataclasses
 import functools
 import math
 from collections.abc import Mapping, Sequence
@@ -8,7 +9,8 @@ from typing import Any
 import numpy as np
 
 from alt_jax.designs.design import MOST_UNITS
-from alt_jax.errors import FitWarning, warn
+from alt_jax.errors import DataWarning, FitWarning, warn
+from alt_jax.inference import scales
 from alt_jax.models.base import BaseModel, require_model
 from alt_jax.models.sampling import whole_number
 from alt_jax.planning import simulated_search, sizing
@@ -20,7 +22,7 @@ from alt_jax.planning.axes import Interval
 from alt_jax.planning.criteria import Criterion, Support
 from alt_jax.planning.kinds import Allocation, Kind, Optimum
 from alt_jax.planning.plan_results import AIMS, Plan
-from alt_jax.planning.question import ask, bound
+from alt_jax.planning.question import Question, ask, bound
 from alt_jax.planning.region import Region
 from alt_jax.planning.region_arguments import listed_levels, read_region
 from alt_jax.planning.three_levels import ThreeLevels
@@ -30,6 +32,8 @@ from alt_jax.runtime.precision import in_float64
 
 KINDS = ("compromise", "4:2:1", "optimal")
 CRITERIA = tuple(AIMS)
+# Three levels within this share of the limits are as good as one.
+_NARROW = 0.1
 
 
 @in_float64
@@ -90,6 +94,7 @@ def plan(
         found = simulated(int(units)) if criterion == "simulated" else family.whole(optimum, int(units))
     else:
         assert precision is not None
+        _check_precision(question, precision)
         found = sizing.in_large_samples(family, optimum, precision, settings, fewest)
         if criterion == "simulated":
             found = sizing.by_simulation(family, simulated, int(found.units.sum()), precision, settings)
@@ -97,10 +102,16 @@ def plan(
     cells = region.cells(*found)
     assessment = assess_cells(question, cells, settings, region.moving)
     _judge(assessment, kind, criterion)
+    if isinstance(family, ThreeLevels) and region.intervals and np.ptp(found.points, axis=0).max() < _NARROW:
+        note = (
+            "This target gains nothing from a spread of stress, so the levels are too close to check the relation. "
+            "For that, list three in levels=; otherwise use kind='optimal'."
+        )
+        assessment = dataclasses.replace(assessment, notes=(*assessment.notes, note))
     design = {name: cells.columns[name] for name in (axis.name for axis in region.axes)}
     design |= {"units": [int(count) for count in cells.units], **region.schedule}
     curves = functools.partial(trade_offs, family, found, settings._replace(replicates=assessment.replicates))
-    bounds = _optimality(measure, best, found.support, criterion == "d")
+    bounds = _optimality(measure, best, found, criterion == "d")
     steps: dict[str, list[Any]] = {}
     if change_time is not None:
         model, design, steps = with_change_time(model, design)
@@ -130,6 +141,17 @@ def _check_size(units: Any, precision: Any, fewest: int, criterion: str) -> None
         raise ValueError(
             f"criterion='simulated' takes up to {simulated_search.MOST_UNITS:,} units, not {units:,}; "
             "use 'variance' for a test this large"
+        )
+
+
+def _check_precision(question: Question, precision: float) -> None:
+    reliability = question.truth.min()
+    if question.target.link is scales.LOG_LOG and reliability * precision > 1:
+        warn(
+            f"precision is a factor on the reliability itself, which is {reliability:.6g}, so {precision:g} allows "
+            f"anything from {reliability / precision:.3g} to 1. Ask for a factor below {1 / reliability:.6g}, or "
+            "take a quantile such as B1 as the target",
+            DataWarning,
         )
 
 
@@ -186,10 +208,10 @@ def _starts(family: Kind, optimum: Optimum, units: int) -> list[Allocation]:
     return [family.whole(optimum, units), *leaning]
 
 
-def _optimality(measure: Criterion, best: Optimum, chosen: Support, by_determinant: bool) -> tuple[float, float]:
+def _optimality(measure: Criterion, best: Optimum, chosen: Allocation, by_determinant: bool) -> tuple[float, float]:
     blend, total = float(by_determinant), measure.total(best.limit)
     certificate = max(measure.peak(total, blend)[1], 1.0)
-    ratio = math.exp(measure.value(total, blend) - measure.value(measure.total(chosen), blend))
+    ratio = math.exp(measure.value(total, blend) - measure.value(measure.as_set(*chosen), blend))
     return min(ratio / certificate, 1.0), certificate
 
 

@@ -18,8 +18,16 @@ from alt_jax.inference.requests import parse_target
 from alt_jax.inference.targets import Target
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.planning import model_parts
+from alt_jax.planning.arguments import is_number
 
 MOST_GUESSES = 1000
+_RELIABILITY = {"quantity": "reliability", "time": 1000}
+_NEEDS = {
+    "quantile": "'p': 0.1",
+    "reliability": "'time': 1000",
+    "hazard": "'time': 1000",
+    "acceleration": "'versus': {'temp_c': 120}",
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,9 +46,14 @@ class Question:
         return _parsed, (self.estimator, self.guesses, self.listed, self.request)
 
     @property
+    def places(self) -> dict[str, Mapping[str, Any]]:
+        """The conditions that the target is `at`, and those that an acceleration is `versus`."""
+        request = self.request if isinstance(self.request, Mapping) else {}
+        return {word: request[word] for word in ("at", "versus") if request.get(word)}
+
+    @property
     def label(self) -> str:
-        at = self.request.get("at") if isinstance(self.request, Mapping) else None
-        return f"{self.target.label} at {conditions_text(at)}" if at else self.target.label
+        return " ".join([self.target.label, *(f"{word} {conditions_text(at)}" for word, at in self.places.items())])
 
     @property
     def model(self) -> BaseModel:
@@ -85,6 +98,9 @@ class Question:
 
 
 def _listed(guess: Any) -> list[Any]:
+    """A pandas table has a guess in each row, and a series is one guess."""
+    if hasattr(guess, "iloc"):
+        guess = guess.to_dict("records") if guess.ndim == 2 else guess.to_dict()
     return list(guess) if isinstance(guess, Sequence) and not isinstance(guess, str) else [guess]
 
 
@@ -144,9 +160,10 @@ def _form(model: BaseModel) -> tuple[str, list[str]]:
 
 def parameters_from(model: BaseModel, given: Any, argument: str) -> dict[str, np.ndarray]:
     """Some of the parameters, under any name that `fixed=` takes."""
+    if not isinstance(given, Mapping | None):
+        raise ValueError(f"{argument} must map parameters to their values, such as {{'sigma': 0.5}}, not {given!r}")
     try:
-        is_named = isinstance(given, Mapping)
-        return estimators.choose(model, fixed=model.under_own_names(given, "fixed=") if is_named else given).held
+        return estimators.choose(model, fixed=model.under_own_names(given, "fixed=")).held
     except ValueError as error:
         raise ValueError(str(error).replace("fixed=", argument)) from None
 
@@ -167,9 +184,21 @@ def _request(model: BaseModel, use: Any, target: Any, of: str | None) -> Any:
         return target
     is_quantity = isinstance(target, str) and (target in predictions.QUANTITIES or re.fullmatch(r"B[\d.]+", target))
     if is_quantity and target not in model.parameter_names:
+        if target in _NEEDS:
+            raise ValueError(f"target={target!r} needs more, as in target={{'quantity': {target!r}, {_NEEDS[target]}}}")
         target = {"quantity": target}
     if not isinstance(target, Mapping):
+        names = [*model.parameter_names, *model.reciprocals]
+        if not callable(target) and not (isinstance(target, str) and target in names):
+            raise ValueError(
+                f"target= must be one quantity, such as 'B10', 'median', 'mean' or {_RELIABILITY}; a parameter "
+                f"({', '.join(names)}); or a function of the parameters. It is {target!r}"
+            )
+        if of is not None:
+            raise ValueError(f"of={of!r} chooses the life that a quantity is about, but the target is not a quantity")
         return target
+    for name in [name for name in ("p", "time") if target.get(name) is not None and not is_number(target[name])]:
+        raise ValueError(f"a test has one target, so its {name!r} must be one number, not {target[name]!r}")
     request = {"of": of or default_life(model), "at": use and dict(use), **target}
     if "at" not in target:
         if not use and set(model.conditions) - set(model.default_conditions):

@@ -65,6 +65,9 @@ def _ranges(model: BaseModel, limits: Any, levels: Any) -> tuple[dict[str, tuple
     """The limits, and the allowed levels, which are all that counts of a stress that has both."""
     bounds = {name: _limits(name, pair) for name, pair in _by_stress(model, limits, "limits").items()}
     allowed = {name: _levels(name, given) for name, given in _by_stress(model, levels, "levels").items()}
+    for name, given in allowed.items():
+        if isinstance(model, LifeModel) and name not in model.label_columns and isinstance(given[0], str):
+            raise ValueError(f"{name} is not a factor, so its levels must be numbers, and not the text {given[0]!r}")
     for name, (low, high) in bounds.items():
         if name in model.label_columns:
             raise ValueError(f"{name} has labels, and nothing lies between them; list those allowed in levels=")

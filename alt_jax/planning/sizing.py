@@ -5,8 +5,8 @@ from collections.abc import Callable
 
 import numpy as np
 
+from alt_jax.inference.levels import normal_quantile
 from alt_jax.planning import simulated_search, trials
-from alt_jax.planning.assessment_results import normal_quantile
 from alt_jax.planning.assessments import Settings, large_sample
 from alt_jax.planning.kinds import Allocation, Kind, Optimum
 

@@ -4,7 +4,8 @@ import numpy as np
 from matplotlib import ticker
 from matplotlib.axes import Axes
 
-from alt_jax.planning.assessment_results import NOTABLE_RISK, Assessment, factor, normal_quantile
+from alt_jax.inference.levels import normal_quantile
+from alt_jax.planning.assessment_results import NOTABLE_RISK, Assessment, factor
 from alt_jax.planning.trade_offs import TradeOff
 from alt_jax.report import axes
 

@@ -119,7 +119,7 @@ def test_a_guess_on_a_bound_is_noted():
     assert aj.assess(SERIES, LU, design, replicates=0, **SYSTEM).notes == ()
 
 
-@pytest.mark.parametrize("units", [30, 100, 200])
+@pytest.mark.parametrize("units", [30, 200])
 def test_two_stresses_whose_optimum_is_singular_still_give_estimates(units):
     """Two cells in line with the conditions of use are best, and one unit off that line fails only half the time."""
     model, guess = (

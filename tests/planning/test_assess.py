@@ -7,7 +7,7 @@ from scipy import optimize, stats
 
 import alt_jax as aj
 from tests.planning import adhesive
-from tests.planning.adhesive import GUESS, MODEL, STOP, USE
+from tests.planning.adhesive import GUESS, MODEL, STOP, USE, term
 
 DESIGN = {"temp_c": [95, 120], "units": [21, 9], "stop_time": STOP}
 
@@ -65,6 +65,34 @@ def test_several_guesses_are_averaged_with_repeats_as_weights():
     assert found.expected_failures[1] == pytest.approx(9 * (0.7 + 0.9 + 0.7) / 3)
 
 
+def test_guesses_may_come_from_pandas():
+    guesses = [GUESS, adhesive.from_shares(0.01, 0.7, 0.8)]
+    assert assess(pd.DataFrame(guesses)).se_by_guess.tolist() == assess(guesses).se_by_guess.tolist()
+    assert assess(pd.Series(GUESS)).se == assess().se
+
+
+def test_a_plan_in_place_of_its_design_gets_the_remedy():
+    with pytest.raises(aj.DataError, match=r"plan\.design"):
+        assess(design=adhesive.plan())
+
+
+def test_celsius_in_use_with_kelvin_in_the_test_draws_a_warning():
+    with pytest.warns(aj.DataWarning, match="50 looks like Celsius"):
+        aj.assess(
+            aj.Exponential(stress={"T": "arrhenius-k"}),
+            {"intercept": -5, "Ea": 0.3},
+            {"T": [360, 400], "units": 9},
+            use={"T": 50},
+            replicates=0,
+        )
+
+
+def test_an_acceleration_is_named_by_both_of_its_conditions():
+    found = assess(target={"quantity": "acceleration", "versus": {"temp_c": 120}})
+    assert found.target == "acceleration at temp_c=50 versus temp_c=120"
+    assert found.se == pytest.approx(assess(target="Ea").se * GUESS["Ea"] * (term(50) - term(120)))
+
+
 def test_several_designs_compare_in_one_table():
     table = assess(design={"two": pd.DataFrame(DESIGN), "one": DESIGN | {"temp_c": 120, "units": 30}})
     assert table.to_frame()["se"].tolist() == [assess().se, np.inf]
@@ -90,6 +118,13 @@ def test_a_parameter_as_the_target():
         ({"design": DESIGN | {"units": [0, 5]}}, "positive"),
         ({"replicates": 10**12}, "limit"),
         ({"fixed": GUESS}, "nothing to estimate"),
+        ({"fixed": ["sigma"]}, "fixed= must map parameters to their values"),
+        ({"target": "MTTF"}, "'B10', 'median', 'mean'.*intercept, Ea, sigma, shape"),
+        ({"target": 0.1}, "one quantity, such as 'B10'"),
+        ({"target": ["B10", "B50"]}, "one quantity"),
+        ({"target": "reliability"}, "as in target={'quantity': 'reliability', 'time': 1000}"),
+        ({"target": {"quantity": "quantile", "p": [0.1, 0.5]}}, "'p' must be one number"),
+        ({"target": "Ea", "of": "x"}, "the target is not a quantity"),
     ],
 )
 def test_bad_input(changes, message):

@@ -56,12 +56,17 @@ def test_guesses_may_be_parameters_or_other_facts(run):
 
 def test_the_report_has_the_plan_and_its_curves_and_keeps_names_as_text(run):
     name = "<b>$T$"
-    result = run("--report", "plan.html", **{key: text.replace("temp_c", f'"{name}"') for key, text in KEYS.items()})
+    keys = {key: text.replace("temp_c", f'"{name}"') for key, text in KEYS.items()}
+    result = run(
+        "--report",
+        "plan.html",
+        **keys | {"guess": "{ intercept = -16.7332, Ea = 0.726443, sigma = 0.6 }", "replicates": 0},
+    )
     page = Path("plan.html").read_text(encoding="utf-8")
     assert result.exit_code == 0
     assert re.search(r"91.4 +183 +16", result.stdout)
     assert re.search(r">91.4</td><td[^>]*>16<", page)
-    assert (page.count("<img"), name in page, html.escape(name) in page) == (3, False, True)
+    assert (page.count("<img"), name in page, html.escape(name) in page) == (2, False, True)
 
 
 def test_the_curves_pass_through_the_plan_and_show_the_risk_of_a_mild_level():
@@ -85,6 +90,7 @@ def test_the_curves_pass_through_the_plan_and_show_the_risk_of_a_mild_level():
         ({"guess": f"{{ time = 183, failing = {FAILING}, sigma = 0.6 }}"}, "guess.sigma"),
         ({"guess": '{ intercept = "1 + 1" }'}, "must be a number"),
         ({"target": "\"__import__('os').mkdir('evaluated')\""}, "intercept, Ea, sigma"),
+        ({"guess": "{ Ea = 0.7, units = 30 }", "units": None}, "'units' is within 'guess'"),
         ({"units": "= 3"}, "not TOML"),
     ],
 )
@@ -115,4 +121,5 @@ def test_a_two_step_plan_gives_its_steps(run):
     document = json.loads(run("--json", "--report", "plan.html", limits=None, stop_time=None, **keys).stdout)
     assert document["steps"] == {"profile": ["step at 396"] * 2, "start": [0, 396], "x": [1.5, 2.5]}
     assert (document["change_time"], document["design"]["profile"]) == (396, ["step at 396"])
-    assert "If the change time moved" in Path("plan.html").read_text(encoding="utf-8")
+    page = Path("plan.html").read_text(encoding="utf-8")
+    assert ("If the change time moved" in page, page.count("<img")) == (True, 3)

@@ -23,6 +23,22 @@ def test_the_listed_tests():
         assert getattr(found, wanted) == pytest.approx(case[wanted], rel=1e-10)
 
 
+@pytest.mark.filterwarnings("ignore::alt_jax.FitWarning")
+def test_the_listed_weibayes_bounds():
+    """With no failure, `predict` gives the bound itself. With some, it is a multiple of the estimate."""
+    for case in reference.expected("plans")["demonstration"]["weibayes"]:
+        failures, shape, confidence = case["failures"], case["shape"], case["confidence"]
+        data = {"time": case["AF"] * np.array(case["times"]), "failed": np.arange(len(case["times"])) < failures}
+        fit = aj.fit(aj.Weibull(), data, fixed={"shape": shape})
+        if failures:
+            multiple = (2 * failures / stats.chi2.ppf(confidence, 2 * failures + 2)) ** (1 / shape)
+            assert multiple * np.exp(fit.params["intercept"]) == pytest.approx(case["scale_lower"], rel=1e-8)
+            continue
+        for quantity in ("scale", "B10"):
+            bound = fit.predict(quantity, level=confidence, side="lower").lower
+            assert bound == pytest.approx(case[f"{quantity}_lower"], rel=1e-8)
+
+
 def test_the_success_run_needs_no_shape():
     assert aj.demonstration(reliability=0.9, confidence=0.9, time=5, test_time=5).units == 22
     assert aj.demonstration(reliability=0.95, confidence=0.95, time=5, test_time=5).units == 59
@@ -46,6 +62,7 @@ def test_the_size_is_the_least_that_a_bad_product_rarely_passes(reliability, con
     [
         ({"test_time": 10}, "one of units= and test_time="),
         ({"units": None}, "one of units= and test_time="),
+        ({"units": np.array([5, 6])}, "units must be a whole number"),
         ({"reliability": 99}, "write 0.99"),
         ({"shape": None}, "shape= is needed"),
         ({"failures": 20}, "use more units"),

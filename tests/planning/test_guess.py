@@ -11,6 +11,7 @@ COLD, HOT = {"temp_c": 50}, {"temp_c": 120}
 FAILING = [(COLD, 0.001), (HOT, 0.9)]
 
 
+@pytest.mark.filterwarnings("ignore:.*eV, which is huge")
 @settings(max_examples=20, deadline=None, derandomize=True, database=None)
 @given(st.floats(1e-9, 0.2), st.floats(0.3, 1 - 1e-9), st.floats(0.05, 5))
 def test_two_shares_and_a_shape_give_the_closed_form(cold, hot, sigma):
@@ -59,3 +60,8 @@ def test_too_little_or_contradictory_information_is_named(changes, message):
 def test_life_that_grows_with_temperature_draws_a_warning():
     with pytest.warns(aj.DataWarning, match="life grows with temperature"):
         aj.guess(MODEL, time=STOP, failing=[(COLD, 0.9), (HOT, 0.001)], fixed={"sigma": 0.6})
+
+
+def test_an_activation_energy_in_other_units_draws_a_warning():
+    with pytest.warns(aj.DataWarning, match="Ea = 70 eV.*kJ/mol"):
+        aj.guess(MODEL, time=STOP, failing=[(HOT, 0.9)], fixed={"sigma": 0.6, "Ea": 70})

@@ -42,8 +42,11 @@ def test_assessments_match_and_plans_are_as_good(name):
         assert ours > theirs - 0.02
 
 
-@pytest.mark.parametrize("name", ["small_30_adhesive", "small_30_half_fail"])
-def test_small_tests(name):
+@pytest.mark.parametrize(
+    ("name", "kinds"), [("small_30_adhesive", ["optimal", None]), ("small_30_half_fail", ["optimal"])]
+)
+def test_small_tests(name, kinds):
+    """Each kind against the best listed plan that it includes."""
     expected = reference.expected("plans")
     model, guess, shared, limits, schedule = listed.arguments(expected["cases"][name])
     rivals = expected["small_tests"][name].values()
@@ -52,10 +55,13 @@ def test_small_tests(name):
         chance = one["no_estimate_exact"]
         assert found.no_estimate == pytest.approx(chance, abs=4 * np.sqrt(chance / 10_000))
         assert found.error90 == pytest.approx(float(one["q90_abs_error"]), abs=5 * np.nan_to_num(found.error90_mcse))
-    with warnings.catch_warnings(action="ignore", category=aj.FitWarning):
-        options = {"kind": "optimal", "criterion": "simulated", "replicates": 100_000}
-        found = aj.plan(model, guess, limits=limits, units=30, **options, **shared, **schedule)
-    assert found.assessment.error90 < 1.04 * min(float(one["q90_abs_error"]) for one in rivals)
+    errors = {label: float(one["q90_abs_error"]) for label, one in expected["small_tests"][name].items()}
+    for kind in kinds:
+        best = min(errors.values()) if kind else errors["searched_compromise"]
+        with warnings.catch_warnings(action="ignore", category=aj.FitWarning):
+            options = {"kind": kind, "criterion": "simulated", "replicates": 100_000}
+            found = aj.plan(model, guess, limits=limits, units=30, **options, **shared, **schedule)
+        assert found.assessment.error90 < 1.04 * best
 
 
 def test_minitabs_error_of_a_reliability():

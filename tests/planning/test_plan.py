@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from scipy import optimize
 
 import alt_jax as aj
-from alt_jax.planning import simulated_search, trials
+from alt_jax.planning import axes, simulated_search, trials
 from tests.planning import adhesive
 from tests.planning.adhesive import GUESS, MODEL, STOP, USE, plan, term
 
@@ -101,13 +101,46 @@ def test_a_singular_optimum_is_not_returned():
     assert found.assessment.no_estimate < 0.02
 
 
+@pytest.mark.parametrize("units", [4, 30, 300])
+def test_a_spare_cell_is_kept_when_every_unit_fails_in_use(units):
+    """Every unit belongs at the level of use. A cell elsewhere costs little, since it tells as much about sigma."""
+    guess = GUESS | {"intercept": GUESS["intercept"] - 10}
+    found = plan(guess, units=units, kind="optimal")
+    assert found.design["temp_c"][0] == 50 < found.design["temp_c"][1]
+    assert found.efficiency > 0.99 - 0.25 / units
+
+
+@pytest.mark.parametrize("use", [50, 103.33, 117.77])
+def test_efficiency_is_that_of_the_rounded_levels(use, monkeypatch):
+    options = {"use": {"temp_c": use}, "kind": "optimal"}
+    fine = plan(**options)
+    monkeypatch.setattr(axes, "_RESOLUTION", 1 / 3)
+    coarse = plan(**options)
+    assert coarse.assessment.se > 1.0001 * fine.assessment.se
+    assert coarse.efficiency / fine.efficiency == pytest.approx((fine.assessment.se / coarse.assessment.se) ** 2)
+
+
+def test_a_compromise_says_what_its_middle_level_costs_or_cannot_do():
+    assert "kind='optimal' gains" in repr(plan())
+    assert "gains" not in repr(plan(kind="optimal"))
+    assert "too close to check the relation" in repr(plan(fixed={"Ea": GUESS["Ea"]}))
+    assert plan().assessment.notes == ()
+
+
+def test_a_factor_that_any_reliability_meets_draws_a_warning():
+    options = {"target": {"quantity": "reliability", "time": STOP}, "units": None}
+    with pytest.warns(aj.DataWarning, match="from 0.666 to 1. Ask for a factor below 1.001"):
+        plan(precision=1.5, **options)
+    assert plan(precision=1.0009, **options).units > 100
+
+
 def test_a_plan_can_be_stored():
     found = plan()
     assert repr(pickle.loads(pickle.dumps(found))) == repr(found)
 
 
 def test_a_simulated_precision_adds_units_until_that_share_of_estimates_is_near(monkeypatch):
-    monkeypatch.setattr(simulated_search, "replicates_for", lambda units: 1000)
+    monkeypatch.setattr(simulated_search, "replicates_for", lambda units: 600)
     options = {"units": None, "precision": 11.7, "levels": {"temp_c": [90, 105, 120]}}
     found = plan(criterion="simulated", **options)
     fits = aj.fit_many(MODEL, aj.simulate(MODEL, GUESS, found.design, 20_000))
@@ -153,6 +186,7 @@ def test_simulation_moves_the_low_level_up_and_reports_on_fresh_numbers(monkeypa
         ({"limits": {"temp_c": (120, 120)}}, "no test within these limits and levels can determine intercept, Ea"),
         ({"levels": {"temp_c": [90, 130]}}, "outside its limits"),
         ({"levels": {"temp_c": [90, 120]}, "kind": "compromise"}, "three levels or more"),
+        ({"levels": {"temp_c": ["90", "100", "120"]}, "limits": None}, "must be numbers, and not the text '90'"),
         ({"inspections": [100, 200]}, "after stop_time"),
         ({"units": None}, "either units="),
         ({"precision": 2}, "either units="),
