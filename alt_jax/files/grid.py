@@ -1,7 +1,7 @@
 """From a file's rows of text to named columns: finding the header, and losing no row below it."""
 
 from collections.abc import Collection, Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from itertools import chain, compress
 
 import numpy as np
@@ -17,7 +17,8 @@ Block = tuple[Sequence[int], Sequence[Row]]
 BLOCK_ROWS = 500
 """Few enough that a block is freed before the garbage collector has to scan it."""
 
-_SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median", "summe", "gesamt"}
+SUMMARIES = {"total", "totals", "grand total", "sum", "mean", "average", "median", "summe", "gesamt"}
+SUMMARIES |= {"totale", "totaal", "somme", "suma", "summa", "razem", "итого", "всего", "合計", "合计", "총계"}
 
 
 @dataclass(frozen=True)
@@ -28,6 +29,8 @@ class Grid:
     separator: str | None
     notes: tuple[str, ...] = ()
     """What was passed over, for the user to see."""
+    units: dict[str, str] = field(default_factory=dict)
+    """What a row of units says of each column."""
 
 
 @dataclass(frozen=True)
@@ -85,15 +88,16 @@ def assemble(blocks: Iterable[Block], expected: Expected, separator: str | None)
                 f"{word} {number} looks like data, but lies above the header in {word} {top_numbers[at]}; "
                 "keep one table in the file, with its header on top"
             )
-    first, notes = at + 1, tuple[str, ...]()
+    first, notes, measures = at + 1, tuple[str, ...](), {}
     if units.is_row_of_units(top[first:]):
+        measures = dict(zip(header, map(str.strip, top[first]), strict=False))
         first, notes = first + 1, (f"{word} {top_numbers[first]} was taken for units of measure",)
     body = chain([(top_numbers[first:], top[first:])], filled)
     row_numbers, cells = _stack(body, header, separator, ragged=expected.numbered)
     if not len(cells):
         raise DataError(f"there are no rows of data below the header in {word} {top_numbers[at]}")
     _refuse_summary(cells, row_numbers, word)
-    return Grid(_named_columns(header, cells, row_numbers, word), row_numbers, word, separator, notes)
+    return Grid(_named_columns(header, cells, row_numbers, word), row_numbers, word, separator, notes, measures)
 
 
 def _without_empty_rows(blocks: Iterable[Block]) -> Iterator[Block]:
@@ -178,7 +182,7 @@ def _refuse_summary(cells: np.ndarray, row_numbers: np.ndarray, word: str) -> No
     """A total labelled in a column of text would pass for one more unit."""
     for position in range(max(len(cells) - 10, 1), len(cells)):
         for column, cell in enumerate(cells[position]):
-            if plain(cell).rstrip(":") in _SUMMARIES and np.count_nonzero(cells[:, column] == cell) == 1:
+            if plain(cell).rstrip(":") in SUMMARIES and np.count_nonzero(cells[:, column] == cell) == 1:
                 raise DataError(
                     f"{word} {row_numbers[position]} looks like a summary ({cell!r}), not a unit; delete it"
                 )

@@ -1,10 +1,22 @@
 """Giving every column of a table its role, or making sure that it has none."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 from alt_jax.errors import DataError, DataWarning, warn
-from alt_jax.tables import column_names, dates, labels, layouts, missing_time, statuses, unread_count, unread_status
+from alt_jax.tables import (
+    column_names,
+    dates,
+    labels,
+    layouts,
+    missing_time,
+    status_doubts,
+    statuses,
+    temperatures,
+    unread_count,
+    unread_start,
+    unread_status,
+)
 from alt_jax.tables.roles import IN_PYTHON, column_option, option
 from alt_jax.tables.status_words import PLAIN, means_running
 from alt_jax.tables.table import Table
@@ -24,8 +36,15 @@ def outcome_columns(table: Table, *, paired: bool) -> dict[str, str]:
     return {role: key for role in roles if (key := table.find(role))}
 
 
-def account(table: Table, *, paired: bool, claimed: Sequence[str] = (), by: Sequence[str] = ()) -> Table:
-    """The table with its roles settled. The model reads the columns `claimed`, and `by` names the groups."""
+def account(
+    table: Table,
+    *,
+    paired: bool,
+    claimed: Sequence[str] = (),
+    by: Sequence[str] = (),
+    relations: Mapping[str, str] | None = None,
+) -> Table:
+    """The table with its roles settled. The model reads the columns `claimed`, by `relations`. `by` names groups."""
     if table.is_accounted:
         return table
     groups = list(map(table.require, by))
@@ -40,17 +59,22 @@ def account(table: Table, *, paired: bool, claimed: Sequence[str] = (), by: Sequ
     used = outcome_columns(table, paired=paired)
     unread = [key for key in table.columns if key not in (*taken, *used.values())]
     table = _with_times(table, used, unread, paired)
-    doubts = _unclaimed(table, unread)
+    doubts = [*table.doubts, *_unclaimed(table, unread), *temperatures.unit_doubts(table, relations or {})]
     if not is_laid_out:
         for prefix in ("x_", "y_") if paired else ("",):
             table = _with_status(table, unread, groups, prefix, doubts)
             unread = [key for key in unread if key in table.columns]
+        if "time" in used and "entry" not in used:
+            doubts += unread_start.check(table, unread, used["time"])
         if "count" not in used:
             doubts += unread_count.check(
                 table, [key for key in unread if key not in map(table.find, ("unit", "components"))]
             )
     roles = outcome_columns(table, paired=paired)
-    statuses.check_told_values(table, [key for role, key in roles.items() if role.endswith(("failed", "censored"))])
+    flags = {role: key for role, key in roles.items() if role.endswith(("failed", "censored"))}
+    statuses.check_told_values(table, list(flags.values()))
+    for role, key in flags.items():
+        doubts += status_doubts.check(table, role, key)
     for message in dict.fromkeys(doubts):
         warn(message, DataWarning)
     return replace(table, groups=tuple(groups), doubts=tuple(doubts), is_accounted=True)
@@ -71,7 +95,7 @@ def _with_times(table: Table, used: dict[str, str], unread: list[str], paired: b
     elif used.keys() & dates.ROLES:
         order = table.options.date_order or dates.decide_order(table)
         note = "times are in days" + (f", from dates with the {dates.ORDER_WORDS[order]}" if order else "")
-        return replace(table, options=replace(table.options, date_order=order or "ymd"), notes=(*table.notes, note))
+        return replace(table, options=replace(table.options, date_order=order or "dmy"), notes=(*table.notes, note))
     elif "time" not in used:
         raise missing_time.error(table, unread)
     return table

@@ -17,6 +17,7 @@ _MARKS_FAILURES = vocabulary(
     défaillant, panne, falla, fallo, falha, guasto, отказ, 故障, 失效"""
 )
 _NEGATIONS = vocabulary("no, not, non, kein, nicht, sans, pas, sin, sem")
+_BEFORE_TIME = vocabulary("left, interval")
 # These have other uses too, so they count only above cells that look like statuses.
 _HINTS = vocabulary(
     """delta, d, state, result, indicator, flag, obs, cen, susp, zustand, ereignis, zensur, zensierung, état, statut,
@@ -31,6 +32,11 @@ _COUNTS = vocabulary(
 _NUMBER_OF = vocabulary("number, num, no, n, count, qty, quantity, anzahl, nombre, número, cantidad")
 _THINGS = vocabulary(
     "units, items, parts, pieces, specimens, devices, samples, state, group, teile, einheiten, unités, pièces, unidades"
+)
+_NUMBERED = vocabulary("no, nr, number, num, unit, item, part, specimen, sample, device, pair, run, rank, order, obs")
+_STARTS = vocabulary(
+    """entry, entered, truncation, truncated, start, begin, from, inspected, eintritt, beginn, von, début, entrée,
+    inicio, entrada, desde"""
 )
 _OTHERS = vocabulary(
     """temp, temperature, temperatur, temperatura, celsius, kelvin, fahrenheit, volt, volts, voltage, kv, spannung,
@@ -54,9 +60,19 @@ def role_of_ones(name: str) -> str | None:
     """What the name says that a 1 means: "failed" or "censored"."""
     words = set(name_words(name))
     failures, survivors = bool(words & _MARKS_FAILURES), bool(words & _MARKS_SURVIVORS)
-    if failures == survivors or words & _NEGATIONS or any(map(str.isdigit, name)):
+    if failures == survivors or words & (_NEGATIONS | _BEFORE_TIME) or any(map(str.isdigit, name)):
         return None
     return "failed" if failures else "censored"
+
+
+def marks_inexact_failures(name: str) -> bool:
+    """Such as `Left censored`."""
+    words = set(name_words(name))
+    return bool(words & _BEFORE_TIME and words & _STATUS)
+
+
+def hints_at_start(name: str) -> bool:
+    return bool(set(name_words(name)) & _STARTS)
 
 
 def is_mode(name: str) -> bool:
@@ -79,7 +95,12 @@ def is_something_else(name: str) -> bool:
     return bool(set(name_words(name)) & _OTHERS) and not hints_at_status(name)
 
 
-def is_no_count(name: str) -> bool:
-    """`Lot number` is none, but `Lot size` and `Units per oven` may be."""
-    words = set(name_words(name))
-    return is_something_else(name) and not words & (_COUNTS - _NUMBER_OF | {"size", "count", "qty", "anzahl"})
+def has_word_of_counting(name: str) -> bool:
+    """`Lot number` has none, but `Lot size`, `Parts on line` and `Number observed` have."""
+    words = name_words(name)
+    counting = (_COUNTS - _NUMBER_OF) | (_THINGS - {"state", "group"}) | {"size", "count", "qty", "quantity", "anzahl"}
+    return bool(set(words) & counting) or (len(words) > 1 and words[0] in _NUMBER_OF)
+
+
+def may_number_rows(name: str) -> bool:
+    return set(name_words(name)) <= _NUMBERED

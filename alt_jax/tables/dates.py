@@ -35,13 +35,16 @@ _CLOCK = re.compile(
     re.IGNORECASE,
 )
 _PARTS = re.compile(r"([^\W_]+)[-/. ,年]+([^\W_]+)[-/. ,月]+([^\W_]+)\.?")
+_NAMED_MONTH = re.compile(r"\d+[-/. ,]+[^\W\d]{3}")
+_PLACEHOLDERS = (datetime.date(1901, 1, 1).toordinal(), datetime.date(2099, 1, 1).toordinal())
+"""Databases write a date outside these where there is none."""
 _SPREADSHEET_EPOCH = datetime.date(1899, 12, 30).toordinal()
 _LAST_SHORT_YEAR = 68
 """As in POSIX: 68 is 2068, and 69 is 1969."""
 
 
 def days_between(table: Table) -> np.ndarray:
-    order = table.options.date_order or decide_order(table) or "ymd"
+    order = table.options.date_order or decide_order(table) or "dmy"
     start, end = (_days(table, table.require(role), order) for role in ROLES)
     if start.shape != end.shape and start.ndim and end.ndim:
         raise DataError(f"the columns differ in length: 'start_date' has {start.size}, 'end_date' has {end.size}")
@@ -56,7 +59,8 @@ def days_between(table: Table) -> np.ndarray:
 def decide_order(table: Table) -> str | None:
     """The one order in which every cell is a date, or None if the order changes no date."""
     cells = {text: key for key in map(table.require, ROLES) for text in labels.factorise(table, key)[0]}
-    readings = {text: [day_number(text, order) for order in ORDERS] for text in cells}
+    # Spreadsheets write 31-Mar-24, and only the user's own word could make that 31 a year.
+    readings = {text: [day_number(text, order) for order in ORDERS] for text in cells if not _NAMED_MONTH.match(text)}
     # A cell that is no date in any order is reported with its row, later.
     readings = {text: days for text, days in readings.items() if len(set(days)) > 1}
     if not readings:
@@ -84,14 +88,16 @@ def decide_order(table: Table) -> str | None:
 def _days(table: Table, key: str, order: str) -> np.ndarray:
     found, positions = labels.factorise(table, key)
     days = [day_number(text, order) for text in found]
-    if None in days:
-        text = found[days.index(None)]
-        row = table.row_name(np.flatnonzero(positions == days.index(None))[0] % np.atleast_1d(positions).shape[-1])
-        if is_empty(text) or text == "NaT":
+    for place, (text, day) in enumerate(zip(found, days, strict=True)):
+        if day is not None and _PLACEHOLDERS[0] <= day < _PLACEHOLDERS[1]:
+            continue
+        row = table.row_name(np.flatnonzero(positions == place)[0] % np.atleast_1d(positions).shape[-1])
+        if is_empty(text) or day is not None:
+            fault = "the date is empty" if day is None else f"{text!r} stands for no date"
             survivor = ". For a survivor, give the date on which it was last seen running" * (
                 key == table.find(ROLES[1])
             )
-            raise DataError(f"column {table.source(key)!r}, {row}: the date is empty{survivor}")
+            raise DataError(f"column {table.source(key)!r}, {row}: {fault}{survivor}")
         written = f" with the {ORDER_WORDS[order]}" if any(day_number(text, other) for other in ORDERS) else ""
         raise DataError(
             f"column {table.source(key)!r}, {row}: {labels.listed([text])} is not a date{written}; "
@@ -115,8 +121,7 @@ def day_number(text: str, order: str) -> float | None:
         order = "ymd"
     elif not first.isdigit():
         order = "mdy"
-    elif not second.isdigit():
-        # Spreadsheets write 31-Mar-24, and only the user's own word could make that a year.
+    elif not second.isdigit() and (order != "ymd" or len(third) == 4):
         order = "dmy"
     fields = dict(zip(order, (first, second, third), strict=True))
     with suppress(ValueError):
@@ -124,6 +129,27 @@ def day_number(text: str, order: str) -> float | None:
             year = int(fields["y"])
             year += 0 if len(fields["y"]) == 4 else 2000 if year <= _LAST_SHORT_YEAR else 1900
             return datetime.date(year, _month(fields["m"]), int(fields["d"])).toordinal() + fraction
+    return None
+
+
+def days_apart(names: list[str]) -> np.ndarray | None:
+    """The days between periods named like `Mar`, `2024-03` or `2024-03-31`. A step back is negative."""
+    if all(re.match(r"\d{4}-\d\d-\d\d", name) for name in names):
+        days = np.array([day_number(name, "ymd") for name in names], float)
+        return None if np.isnan(days).any() else np.diff(days)
+    months = list(map(month_named, names))
+    # Weeks that are named by their dates share a month.
+    if None in months or not np.all(steps := np.diff(np.array(months, int))):
+        return None
+    return ((steps + 5) % 12 - 5) * 365.25 / 12
+
+
+def month_named(name: str) -> int | None:
+    if numbered := re.fullmatch(r"\d{4}[-/.](\d\d?)|(\d\d?)[-/.]\d{4}", name):
+        return int(numbered[1] or numbered[2])
+    with suppress(ValueError):
+        (word,) = re.findall(r"[^\W\d_]+", name)
+        return _month(word)
     return None
 
 

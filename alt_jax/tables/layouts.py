@@ -7,10 +7,10 @@ from itertools import pairwise
 import numpy as np
 
 from alt_jax.errors import DataError
-from alt_jax.files.grid import plain
+from alt_jax.files.grid import SUMMARIES, plain
 from alt_jax.files.notation import is_number
-from alt_jax.tables import cells, labels, rules
-from alt_jax.tables.roles import IN_PYTHON, folded, option
+from alt_jax.tables import cells, column_names, dates, labels, rules
+from alt_jax.tables.roles import IN_PYTHON, folded, name_words, option
 from alt_jax.tables.status_words import is_empty
 from alt_jax.tables.table import Table
 
@@ -18,7 +18,8 @@ LAYOUTS = ("readout", "nevada")
 
 _READOUT = ("time", "at_risk", "failures")
 _OUTCOMES = ("time", "failed", "censored", "lower", "upper", "entry", "count")
-_TOTALS = {"total", "totals", "sum", "total returns", "total returned", "summe", "gesamt"}
+_CLOCKS = {"index", "row", "month", "year", "age"}
+_TOTALS = {*map(folded, SUMMARIES), "total returns", "total returned"}
 
 
 def expand(table: Table, keys: Sequence[str]) -> Table:
@@ -90,7 +91,8 @@ def _readout(table: Table, tests: list[np.ndarray]) -> Table:
     ]
     rules.enforce(checks, numbers, table)
     previous, removed = np.zeros(len(time)), at_risk - failures
-    for rows in (series for test in tests for series in _in_time_order(table, test, time, keys)):
+    series = [rows for test in tests for rows in _in_time_order(table, test, time, keys)]
+    for rows in series:
         previous[rows[1:]] = time[rows[:-1]]
         removed[rows[:-1]] -= at_risk[rows[1:]]
         if (grown := np.flatnonzero(removed[rows] < 0)).size:
@@ -101,12 +103,35 @@ def _readout(table: Table, tests: list[np.ndarray]) -> Table:
                 "the units as the interval began, and the failures must not be cumulative. If these rows are of "
                 "different tests, name the column that tells them apart with --stress or --by"
             )
+    table = replace(table, doubts=_readout_doubts(table, series, keys, at_risk, failures))
     new = {
         "lower": np.column_stack([previous, time]).ravel(),
         "upper": np.column_stack([time, np.full(len(time), np.inf)]).ravel(),
         "count": np.column_stack([failures, removed]).ravel(),
     }
     return _rewritten(table, np.repeat(np.arange(len(time)), 2), new, keys)
+
+
+def _readout_doubts(
+    table: Table, series: list[np.ndarray], keys: dict[str, str], at_risk: np.ndarray, failures: np.ndarray
+) -> tuple[str, ...]:
+    before, after = (np.concatenate([rows[part] for rows in series]) for part in (slice(-1), slice(1, None)))
+    lost, doubts = at_risk[before] - at_risk[after], []
+    if len(lost) > 1 and np.array_equal(lost, failures[after]) and not np.array_equal(lost, failures[before]):
+        doubts.append(
+            f"column {table.source(keys['at_risk'])!r} falls by each row's own failures, as if it counted the units "
+            "left after the inspection. It is read as the units before it; if it is not, add each row's failures to it"
+        )
+    for key in table.columns:
+        name = table.source(key)
+        if key not in keys.values() and column_names.is_something_else(name) and not _CLOCKS & set(name_words(name)):
+            codes = _codes(table, key)
+            if np.any(codes[before] != codes[after]):
+                doubts.append(
+                    f"rows that differ in column {name!r} are read as inspections of the same units. If they are of "
+                    f"different tests, name it with --stress or --by; if not, add {option('--ignore', name)}{IN_PYTHON}"
+                )
+    return tuple(doubts)
 
 
 def _in_time_order(table: Table, rows: np.ndarray, time: np.ndarray, keys: dict[str, str]) -> list[np.ndarray]:
@@ -133,7 +158,8 @@ def _nevada(table: Table, tests: list[np.ndarray], keys: Sequence[str]) -> Table
     shipped = table.find("shipped") or _shipped_column(table, names)
     place = names.index(shipped)
     periods = [name for name in names[place + 1 :] if folded(name) not in _TOTALS]
-    while periods and _is_text(table, periods[-1]):
+    are_dated = len(periods) > 2 and all(map(_is_dated, periods[:2]))
+    while periods and (_is_text(table, periods[-1]) or (are_dated and not _is_dated(periods[-1]))):
         periods.pop()
     if not periods:
         raise DataError(f"a Nevada chart needs a column for each period's returns, after {table.source(shipped)!r}")
@@ -141,6 +167,7 @@ def _nevada(table: Table, tests: list[np.ndarray], keys: Sequence[str]) -> Table
     filled = numbers | {name: np.where(np.isnan(numbers[name]), 0.0, numbers[name]) for name in periods}
     rules.enforce([rules.whole_number(name, 0) for name in numbers], filled, table)
     returns = np.column_stack([numbers[name] for name in periods])
+    _check_periods(periods, returns)
     survivors = numbers[shipped] - np.nansum(returns, axis=1)
     if (over := np.flatnonzero(survivors < 0)).size:
         raise DataError(
@@ -161,6 +188,35 @@ def _nevada(table: Table, tests: list[np.ndarray], keys: Sequence[str]) -> Table
     consumed = ({"shipment": names[0]} if place else {}) | {"shipped": shipped}
     consumed |= {f"period {number}": name for number, name in enumerate(periods, 1)}
     return _rewritten(table, np.repeat(np.arange(len(returns)), len(periods) + 1), new, consumed)
+
+
+def _is_dated(name: str) -> bool:
+    return any(map(str.isdigit, name)) or dates.month_named(name) is not None
+
+
+def _check_periods(periods: list[str], returns: np.ndarray) -> None:
+    if (uneven := _first_uneven(periods, periods)) is not None:
+        raise DataError(
+            f"column {periods[uneven + 1]!r} is not the period after {periods[uneven]!r}. Put the periods in order, "
+            "earliest first, with a column of zeros for one that had no returns"
+        )
+    for place in (-1, 0):
+        if np.isnan(returns[:, place]).all():
+            raise DataError(
+                f"column {periods[place]!r} is empty. If units were in service then and none came back, write 0; "
+                f"if not, add {option('--ignore', periods[place])}{IN_PYTHON}"
+            )
+
+
+def _first_uneven(names: list[str], periods: list[str]) -> int | None:
+    """Where names from the calendar first go back, or skip one of the `periods`."""
+    steps, lengths = dates.days_apart(names), dates.days_apart(periods)
+    if steps is None or not steps.size:
+        return None
+    length = np.abs(steps if lengths is None or not lengths.size else lengths).min()
+    # Months differ in length by less than this.
+    uneven = np.flatnonzero((steps <= 0) | (steps > 1.2 * length))
+    return int(uneven[0]) if uneven.size else None
 
 
 def _is_text(table: Table, column: str) -> bool:
@@ -203,9 +259,18 @@ def _service(
     # A chart either starts with the period of its first shipment, or with the one after.
     delay = int(column_of.get(plain(shipments[rows[0]])) != 0)
     starts: list[int] = []
+    names = list(dict.fromkeys(shipments[row] for row in rows))
+    if (uneven := _first_uneven(names, periods)) is not None and plain(names[uneven + 1]) not in column_of:
+        raise DataError(
+            f"shipment {names[uneven + 1]!r} is not of the period after {names[uneven]!r}. Put the shipments in order, "
+            "earliest first, with a row of 0 shipped for a period that had none"
+        )
     for row, is_filled in zip(rows, filled, strict=True):
         named = column_of.get(plain(shipments[row]))
         start = named + delay if named is not None else starts[-1] + 1 if starts else 0
+        # Two lots of one period follow one another under one name.
+        if starts and shipments[row] and shipments[row] == shipments[rows[len(starts) - 1]]:
+            start = starts[-1]
         if (early := np.flatnonzero(returns[row, :start] > 0)).size:
             raise DataError(
                 f"column {periods[early[0]]!r}, {table.row_name(row)}: there are returns before this shipment's first "

@@ -16,8 +16,7 @@ _LEVEL = re.compile(r"\d+(?:[.,]\d+)?")
 def error(table: Table, names: list[str]) -> DataError:
     """`names` are the columns that have no role."""
     heads = {table.source(name): list(map(labels.label, table.columns[name].flat[:_HEAD])) for name in names}
-    present = ", ".join(map(repr, table.columns)) or "none"
-    return DataError(f"column 'time' is missing; the columns are {present}. {_remedy(heads)}")
+    return DataError(f"{table.missing('time')}. {_remedy(heads)}")
 
 
 def _remedy(heads: dict[str, list[str]]) -> str:

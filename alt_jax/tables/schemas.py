@@ -5,7 +5,6 @@ import numpy as np
 from alt_jax.errors import DataError
 from alt_jax.tables import cells, dates, statuses
 from alt_jax.tables.accounting import account
-from alt_jax.tables.roles import ROLES as ROLES
 from alt_jax.tables.rules import Columns, Rule, flag, positive_time, whole_number
 from alt_jax.tables.table import Table
 

@@ -61,7 +61,7 @@ WORDS = PLAIN | {word: outcome for outcome, text in _DOUBTFUL.items() for word i
 
 
 def is_empty(label: str) -> bool:
-    return label.casefold() in MISSING or label.casefold() == "nan"
+    return label.casefold() in MISSING or label.casefold() == "nan" or label == "NaT"
 
 
 def means_running(label: str) -> bool:

@@ -83,8 +83,10 @@ def _refuse_two_meanings(name: str, words: set[str], marks_censoring: bool) -> N
 
 
 def _as_told(table: Table, column: str, found: list[str], positions: np.ndarray) -> list[tuple[float, int] | None]:
-    failed, censored = (set(map(_key, told)) for told in (table.options.failed_values, table.options.censored_values))
-    keys = list(map(_key, found))
+    failed, censored = (
+        set(map(told_key, told)) for told in (table.options.failed_values, table.options.censored_values)
+    )
+    keys = list(map(told_key, found))
     if failed and censored:
         neither = np.array([key not in failed | censored for key in keys], bool)
         _refuse(table, column, neither[positions], "it is in neither --failed-value nor --censored-value")
@@ -101,15 +103,18 @@ def check_told_values(table: Table, columns: list[str]) -> None:
         raise DataError("--failed-value and --censored-value need the column of statuses: add --column failed=NAME")
     found = [text for column in columns for text in labels.factorise(table, column)[0]]
     for value in (*failed, *censored):
-        if _key(value) not in map(_key, found):
+        if told_key(value) not in map(told_key, found):
             raise DataError(
                 f"column {table.source(columns[0])!r} has no cell {value!r}; it holds {labels.listed(found)}"
             )
-        if _key(value) in map(_key, failed) and _key(value) in map(_key, censored):
+        if told_key(value) in map(told_key, failed) and told_key(value) in map(told_key, censored):
             raise DataError(f"{value!r} cannot mark both a failure and a survivor")
 
 
-def _key(text: str) -> str:
+def told_key(text: str) -> str:
+    """A cell or a listed value, in the form in which they are compared."""
+    if text == "NaT":
+        return ""
     try:
         return labels.label(float(text.replace(",", ".")))
     except ValueError:

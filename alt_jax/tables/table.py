@@ -40,6 +40,8 @@ class Table:
     options: Options = Options()
     notes: tuple[str, ...] = ()
     """How the table was read, where the user could not otherwise tell."""
+    units: dict[str, str] = field(default_factory=dict)
+    """What a file's row of units says of each column, under the file's own names."""
     doubts: tuple[str, ...] = ()
     """The warnings that its unused columns drew."""
     consumed: dict[str, str] = field(default_factory=dict)
@@ -82,9 +84,12 @@ class Table:
     def require(self, name: str) -> str:
         found = self.find(name)
         if found is None:
-            present = ", ".join(map(repr, self.columns)) or "none"
-            raise DataError(f"column {name!r} is missing; the columns are {present}")
+            raise DataError(self.missing(name))
         return found
+
+    def missing(self, name: str) -> str:
+        present = [f"{self.sources[key]!r} (as {key})" if key in self.sources else repr(key) for key in self.columns]
+        return f"column {name!r} is missing; the columns are {', '.join(present) or 'none'}"
 
     def take(self, positions: np.ndarray) -> "Table":
         """These rows, still named as in the whole table."""
@@ -105,7 +110,7 @@ class Table:
 
 def from_grid(grid: Grid, times: tuple[str, ...] = ()) -> Table:
     notation = Notation(grid.columns, grid.separator, [name for name in grid.columns if plain(name) in times])
-    return Table(grid.columns, grid.row_numbers, grid.row_word, notation, notes=grid.notes)
+    return Table(grid.columns, grid.row_numbers, grid.row_word, notation, notes=grid.notes, units=grid.units)
 
 
 def as_table(data: Any) -> Table:
