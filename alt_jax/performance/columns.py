@@ -81,7 +81,8 @@ def columns_of(fitted: Fitted, subjects: Subjects, methods: IntervalMethods, res
             if method == "wald" and (label in direct or target.index is not None):
                 reach = z * error
                 reach[failed] = np.nan
-                lower, upper = _opened(estimate - reach, estimate + reach, ok, target, methods.side)
+                lower = estimate - reach
+                lower, upper = _opened(lower, np.add(estimate, reach, out=reach), ok, target, methods.side)
             elif method == "wald":
                 # The ends' statuses, which are of no use here, would cost more than the ends.
                 lower, upper = _opened(*wald.wald_ends(fitted, target, z, None), ok, target, methods.side)

@@ -11,9 +11,10 @@ from alt_jax.inference.bootstrap import Resampling
 from alt_jax.inference.fitted import Fitted
 from alt_jax.models.sampling import checked_design, whole_number
 from alt_jax.performance.columns import IntervalMethods, columns_of
+from alt_jax.performance.measures import Total
 from alt_jax.performance.results import Performance
 from alt_jax.performance.subjects import Subjects, parameter_ranges
-from alt_jax.performance.tallies import Questions, Total, tally
+from alt_jax.performance.tallies import Questions, tally
 from alt_jax.runtime.precision import in_float64
 
 

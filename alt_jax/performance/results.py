@@ -7,7 +7,7 @@ import numpy as np
 
 from alt_jax.display import Printable, Sheet
 from alt_jax.engine.status import Status
-from alt_jax.performance.tallies import Findings, Row
+from alt_jax.performance.measures import Findings, Row
 
 if TYPE_CHECKING:
     import pandas as pd

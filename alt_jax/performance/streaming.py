@@ -10,7 +10,7 @@ _KEPT_BITS = 12
 RELATIVE_ERROR = 2.0**-_KEPT_BITS
 # Estimates pile up on the bounds of parameters, so each of these has a bin to itself.
 _ATOMS = (0.0, 1.0)
-_FEWEST_COUNTED, _CELLS = 15_000, 2**16
+_FEWEST_COUNTED, _MOST_CELLS, _CELLS_A_RANK = 15_000, 2**16, 64
 _SMALLEST_UNIT = 2.0**-1000
 # Between these, nothing can overflow or underflow, and the passes that find and apply a unit are saved.
 _LEAST_PLAIN, _MOST_PLAIN = 2.0**-100, 2.0**200
@@ -111,6 +111,16 @@ class Quantiles:
             self._bins = self._binned()
             self._waiting, self._waiting_size = [], 0
 
+    @property
+    def is_exact(self) -> bool:
+        return self._bins is None
+
+    def unbinned(self) -> np.ndarray:
+        """All the values, while the quantiles are exact."""
+        if len(self._waiting) != 1:
+            self._waiting = [np.concatenate([np.empty(0), *self._waiting])]
+        return self._waiting[0]
+
     def _sorted(self) -> np.ndarray:
         values = np.concatenate([np.empty(0), *self._waiting])
         values.sort()
@@ -148,8 +158,8 @@ class Quantiles:
         # Rounding must not mix an order statistic with its neighbour, which may be infinite.
         place = np.where(np.abs(place - np.rint(place)) < 1e-9, np.rint(place), place)
         ranks = np.array([np.floor(place), np.ceil(place)], np.int64)
-        if self._bins is None:
-            below, above = _order_statistics(np.concatenate(self._waiting), ranks)
+        if self.is_exact:
+            below, above = _order_statistics(self.unbinned(), ranks)
         else:
             bins = self._binned()
             ends = np.cumsum(bins.sizes)
@@ -169,7 +179,7 @@ def _order_statistics(values: np.ndarray, ranks: np.ndarray) -> np.ndarray:
         return np.sort(values)[ranks]
     places = np.clip(values, low, high)
     places -= low
-    places *= _CELLS / (high - low)
+    places *= min(_CELLS_A_RANK * ranks.size, _MOST_CELLS) / (high - low)
     cells = places.astype(np.intp)
     sizes = np.bincount(cells)
     holding = np.searchsorted(np.cumsum(sizes), ranks, side="right")

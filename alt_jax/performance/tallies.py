@@ -1,4 +1,4 @@
-"""Outcomes reduced to counts and moments, and those to the performance measures of Morris, White and Crowther."""
+"""Outcomes reduced to counts and moments, which can be added up."""
 
 import math
 from dataclasses import dataclass
@@ -8,17 +8,12 @@ import numpy as np
 
 from alt_jax.engine.status import Status, is_estimate
 from alt_jax.performance.columns import RESAMPLING_METHODS, Columns, applies
-from alt_jax.performance.streaming import Moments, Quantiles
-from alt_jax.runtime import threads
+from alt_jax.performance.streaming import Moments
 
-QUANTILES = {"q025": 0.025, "q25": 0.25, "median": 0.5, "q75": 0.75, "q975": 0.975}
 CURVE = np.linspace(0, 1, 2001)
 """The probabilities at which a sampling distribution is drawn."""
-_FAILURES_KEPT = 10
-_FEWEST_SORTED_IN_PARALLEL = 30_000
-_Z = 1.96
+FAILURES_KEPT = 10
 
-Row = dict[str, Any]
 Outcomes = dict[str, Columns]
 """By estimator."""
 
@@ -34,14 +29,14 @@ class Questions(NamedTuple):
     """Of parameters. Maximum likelihood keeps within them, and another estimator need not."""
 
 
-class _Estimates(NamedTuple):
+class EstimateTally(NamedTuple):
     values: Moments
     errors: Moments
     standard_errors: Moments
     out_of_range: int
 
-    def merged(self, other: "_Estimates") -> "_Estimates":
-        return _Estimates(
+    def merged(self, other: "EstimateTally") -> "EstimateTally":
+        return EstimateTally(
             self.values.merged(other.values),
             self.errors.merged(other.errors),
             self.standard_errors.merged(other.standard_errors),
@@ -49,7 +44,7 @@ class _Estimates(NamedTuple):
         )
 
 
-class _Intervals(NamedTuple):
+class IntervalTally(NamedTuple):
     counts: np.ndarray
     """Of the intervals that exist: all, those wholly below the truth, those above it, those that exclude the null."""
     lengths: Moments
@@ -63,14 +58,17 @@ class Tally:
     size: int
     statuses: dict[str, np.ndarray]
     failures: dict[tuple[str, int], list[int]]
-    estimates: dict[tuple[str, str], _Estimates]
-    intervals: dict[tuple[str, str, str], _Intervals]
+    estimates: dict[tuple[str, str], EstimateTally]
+    intervals: dict[tuple[str, str, str], IntervalTally]
     values: dict[tuple[str, str], np.ndarray]
 
 
-def _finite(values: np.ndarray) -> np.ndarray:
-    is_finite = np.isfinite(values)
-    return values if is_finite.all() else values.compress(is_finite)
+def _where(chosen: np.ndarray, values: np.ndarray) -> np.ndarray:
+    return np.ascontiguousarray(values) if chosen.all() else values[chosen]
+
+
+def _finite(values: np.ndarray, among: np.ndarray) -> np.ndarray:
+    return _where(among & np.isfinite(values), values)
 
 
 def tally(outcomes: Outcomes, replicates: np.ndarray, questions: Questions) -> Tally:
@@ -81,191 +79,43 @@ def tally(outcomes: Outcomes, replicates: np.ndarray, questions: Questions) -> T
         found.statuses[estimator] = counts = np.bincount(status, minlength=len(Status))
         for code in np.flatnonzero(counts).tolist():
             if not is_estimate(code):
-                found.failures[estimator, code] = replicates[status == code][:_FAILURES_KEPT].tolist()
-        kept = slice(None) if ok.all() else ok
+                found.failures[estimator, code] = replicates[status == code][:FAILURES_KEPT].tolist()
+        fitted = np.count_nonzero(ok)
         for label, truth in questions.truth.items():
-            values = np.ascontiguousarray(columns[f"estimate:{label}"][kept])
-            finite = _finite(values)
-            found.values[estimator, label] = values = values if finite is values else values[~np.isnan(values)]
+            estimates = columns[f"estimate:{label}"]
+            finite = _finite(estimates, ok)
+            values = finite if len(finite) == fitted else estimates[ok & ~np.isnan(estimates)]
+            found.values[estimator, label] = values
             ends = None if estimator == "ml" else questions.ranges.get(label)
-            found.estimates[estimator, label] = _Estimates(
+            found.estimates[estimator, label] = EstimateTally(
                 Moments.of(finite, 1),
                 Moments.of(finite - truth, 2) if math.isfinite(truth) else Moments(2),
-                Moments.of(_finite(columns[f"se:{label}"][kept]), 2),
+                Moments.of(_finite(columns[f"se:{label}"], ok), 2),
                 0 if ends is None else int(np.count_nonzero((values < ends[0]) | (values > ends[1]))),
             )
             for method in questions.intervals:
                 if applies(method, estimator):
-                    lower, upper = (columns[f"{end}:{method}:{label}"][kept] for end in ("lower", "upper"))
-                    lost = columns[f"lost:{method}:{label}"][kept] if method in RESAMPLING_METHODS else np.empty(0)
+                    lower, upper = (columns[f"{end}:{method}:{label}"] for end in ("lower", "upper"))
+                    lost = columns[f"lost:{method}:{label}"] if method in RESAMPLING_METHODS else None
                     null = questions.null.get(label, math.nan)
-                    found.intervals[estimator, label, method] = _intervals(lower, upper, lost, truth, null)
+                    found.intervals[estimator, label, method] = _intervals(lower, upper, lost, ok, truth, null)
     return found
 
 
-def _intervals(lower: np.ndarray, upper: np.ndarray, lost: np.ndarray, truth: float, null: float) -> _Intervals:
-    exists = lower <= upper
+def _intervals(
+    lower: np.ndarray, upper: np.ndarray, lost: np.ndarray | None, ok: np.ndarray, truth: float, null: float
+) -> IntervalTally:
+    exists = ok & (lower <= upper)
 
     def missing(value: float) -> list[Any]:
         if math.isnan(value):
             return [0, 0]
         return [np.count_nonzero(exists & (upper < value)), np.count_nonzero(exists & (lower > value))]
 
-    size = np.count_nonzero(exists)
     with np.errstate(invalid="ignore", over="ignore"):
         lengths = upper - lower
-    return _Intervals(
-        np.array([size, *missing(truth), sum(missing(null))]),
-        Moments.of(_finite(lengths if size == len(lengths) else lengths.compress(exists)), 1),
-        Moments.of(_finite(lost), 1),
-    )
-
-
-class Findings(NamedTuple):
-    """One scenario's rows of each table."""
-
-    summary: list[Row]
-    coverage: list[Row]
-    statuses: list[Row]
-    failures: list[Row]
-    distributions: dict[tuple[str, str], np.ndarray]
-    """Each estimator's quantiles of each target at `CURVE`, or the estimates themselves if they are fewer."""
-
-    def curve(self, estimator: str, label: str) -> np.ndarray:
-        quantiles = Quantiles(0.0)
-        quantiles.add(self.distributions[estimator, label])
-        return quantiles.at(CURVE)
-
-
-class Total:
-    """The sum of one scenario's tallies, in memory that does not grow with them."""
-
-    def __init__(self, questions: Questions) -> None:
-        self.size = 0
-        self._questions = questions
-        pairs = [(estimator, label) for estimator in questions.estimators for label in questions.truth]
-        centres = {label: truth if math.isfinite(truth) else 0.0 for label, truth in questions.truth.items()}
-        self._statuses = {estimator: np.zeros(len(Status), int) for estimator in questions.estimators}
-        self._failures: dict[tuple[str, int], list[int]] = {}
-        self._quantiles = {pair: Quantiles(centres[pair[1]]) for pair in pairs}
-        self._estimates = dict.fromkeys(pairs, _Estimates(Moments(1), Moments(2), Moments(2), 0))
-        self._intervals = {
-            (estimator, label, method): _Intervals(np.zeros(4, int), Moments(1), Moments(1))
-            for estimator, label in pairs
-            for method in questions.intervals
-            if applies(method, estimator)
-        }
-
-    def add(self, part: Tally) -> None:
-        self.size += part.size
-        for estimator, counts in part.statuses.items():
-            self._statuses[estimator] += counts
-        for kind, indices in part.failures.items():
-            self._failures[kind] = sorted(self._failures.get(kind, []) + indices)[:_FAILURES_KEPT]
-        for pair, moments in part.estimates.items():
-            self._estimates[pair] = self._estimates[pair].merged(moments)
-            self._quantiles[pair].add(part.values[pair])
-        for key, new in part.intervals.items():
-            old = self._intervals[key]
-            self._intervals[key] = _Intervals(
-                old.counts + new.counts, old.lengths.merged(new.lengths), old.lost.merged(new.lost)
-            )
-
-    def findings(self) -> Findings:
-        summary, curves, pairs, measured = [], {}, list(self._estimates), {}
-
-        def measure(place: int) -> None:
-            measured[pairs[place]] = _quantile_measures(self._quantiles[pairs[place]])
-
-        if self.size < _FEWEST_SORTED_IN_PARALLEL:
-            for place in range(len(pairs)):
-                measure(place)
-        else:
-            threads.in_parallel(measure, len(pairs))
-        for (estimator, label), moments in self._estimates.items():
-            quantiles, curves[estimator, label] = measured[estimator, label]
-            row = self._counted(estimator, label, {}, moments.values.size, "not_finite")
-            measures = _moment_measures(moments, self._questions.truth[label])
-            summary.append(row | measures | quantiles | {"out_of_range": moments.out_of_range})
-        coverage = [
-            self._counted(estimator, label, {"interval": method}, int(found.counts[0]), "no_interval")
-            | _interval_measures(found, self.size, self._questions.truth[label], self._questions.null.get(label))
-            for (estimator, label, method), found in self._intervals.items()
-        ]
-        statuses = [
-            {"estimator": estimator} | {status.value: int(counts[status.code]) for status in Status}
-            for estimator, counts in self._statuses.items()
-        ]
-        failures = [
-            {"estimator": estimator, "status": status.value, "replicate": index}
-            for estimator in self._statuses
-            for status in Status
-            for index in self._failures.get((estimator, status.code), [])
-        ]
-        return Findings(summary, coverage, statuses, failures, curves)
-
-    def _counted(self, estimator: str, label: str, more: Row, used: int, unused: str) -> Row:
-        """The start of a row. Its three counts add up to the number of replicates."""
-        fitted = sum(int(count) for code, count in enumerate(self._statuses[estimator]) if is_estimate(code))
-        counts = {"n": used, unused: fitted - used, "failed": self.size - fitted}
-        return {"estimator": estimator, "parameter": label, **more, "truth": self._questions.truth[label], **counts}
-
-
-def _with_errors(measures: dict[str, tuple[float, float]]) -> Row:
-    return {
-        name + end: value for name, pair in measures.items() for end, value in zip(("", "_mcse"), pair, strict=True)
-    }
-
-
-def _moment_measures(moments: _Estimates, truth: float) -> Row:
-    (mean, mean_error), sd, unknown = moments.values.average(), moments.values.sd, (math.nan, math.nan)
-    model_se, model_se_error = moments.standard_errors.average()
-    relative_sd_error = 1 / math.sqrt(2 * (moments.values.size - 1)) if moments.values.size > 1 else math.nan
-    se_ratio = unknown
-    if sd > 0 and model_se > 0:
-        se_ratio = model_se / sd, model_se / sd * math.hypot(model_se_error / model_se, relative_sd_error)
-    return _with_errors(
-        {
-            "mean": (mean, mean_error),
-            "bias": (mean - truth, mean_error) if math.isfinite(truth) else unknown,
-            "sd": (sd, sd * relative_sd_error),
-            "rmse": moments.errors.average(),
-            "model_se": (model_se, model_se_error),
-            "se_ratio": se_ratio,
-        }
-    ) | {"n_se": moments.standard_errors.size}
-
-
-def _quantile_measures(quantiles: Quantiles) -> tuple[Row, np.ndarray]:
-    """A quantile's error is read from the order statistics that bound it with 95% confidence."""
-    wanted = np.array(list(QUANTILES.values()))
-    reach = _Z * np.sqrt(wanted * (1 - wanted) / max(quantiles.size, 1))
-    kept = CURVE if quantiles.size >= len(CURVE) else np.linspace(0, 1, quantiles.size)
-    found = quantiles.at(np.concatenate([wanted, np.clip([*(wanted - reach), *(wanted + reach)], 0, 1), kept]))
-    middle, low, high = found[: 3 * len(wanted)].reshape(3, -1)
-    with np.errstate(invalid="ignore", over="ignore"):
-        errors = np.where((reach <= wanted) & (reach <= 1 - wanted), (high - low) / (2 * _Z), np.nan)
-    pairs = zip(middle.tolist(), errors.tolist(), strict=True)
-    return _with_errors(dict(zip(QUANTILES, pairs, strict=True))), found[3 * len(wanted) :]
-
-
-def _interval_measures(found: _Intervals, replicates: int, truth: float, null: float | None) -> Row:
-    def share(count: int, size: int, known: bool) -> tuple[float, float]:
-        if not known or not size:
-            return math.nan, math.nan
-        return count / size, math.sqrt(count * (size - count) / size**3)
-
-    (size, below, above, rejected), known = found.counts.tolist(), not math.isnan(truth)
-    measures = {
-        "coverage": share(size - below - above, size, known),
-        "miss_below": share(below, size, known),
-        "miss_above": share(above, size, known),
-        "coverage_of_all": share(size - below - above, replicates, known),
-        "length": found.lengths.average(),
-    }
-    return (
-        _with_errors(measures)
-        | {"unbounded": size - found.lengths.size, "null": math.nan if null is None else null}
-        | _with_errors({"rejection": share(rejected, size, null is not None)})
-        | {"resamples_lost": found.lost.average()[0]}
+    return IntervalTally(
+        np.array([np.count_nonzero(exists), *missing(truth), sum(missing(null))]),
+        Moments.of(_finite(lengths, exists), 1),
+        Moments(1) if lost is None else Moments.of(_finite(lost, ok), 1),
     )

@@ -9,7 +9,8 @@ from typing import Any, NamedTuple
 
 import jax
 
-from alt_jax.performance.tallies import Findings, Questions, Tally, Total, tally
+from alt_jax.performance.measures import Findings, Total
+from alt_jax.performance.tallies import Questions, Tally, tally
 from alt_jax.runtime import threads
 from alt_jax.runtime.precision import in_float64
 from alt_jax.simulation import executors, outcomes, parts
@@ -95,7 +96,7 @@ class _Collector:
             if total.size < self._replicates or done.span.scenario == self._description.scenarios - 1:
                 self._totals[done.span.scenario] = total
                 return
-        self._findings[done.span.scenario] = total.findings()
+        self._findings[done.span.scenario] = total.findings(keep_estimates=False)
 
     def take(self, job: _Job | _Stored) -> None:
         if isinstance(job, _Job):

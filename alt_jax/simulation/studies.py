@@ -16,8 +16,8 @@ from alt_jax.estimators.custom import Estimator
 from alt_jax.inference.bootstrap import DEFAULT_REPLICATES
 from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import simulate_batch, whole_number
+from alt_jax.performance.measures import Findings
 from alt_jax.performance.results import Performance
-from alt_jax.performance.tallies import Findings
 from alt_jax.runtime.precision import in_float64
 from alt_jax.simulation import designs, executors, limits, outcomes, replay, runner, storage
 from alt_jax.simulation.description import Description, describe
