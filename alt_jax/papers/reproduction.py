@@ -1,8 +1,12 @@
 """A paper's printed figures beside ours."""
 
 from dataclasses import dataclass
+from typing import Any
 
 from alt_jax.display import Printable, Sheet, as_text
+
+ERRORS = 4
+"""A simulated figure's tolerance, in Monte Carlo standard errors."""
 
 
 @dataclass(frozen=True)
@@ -26,6 +30,18 @@ class Figure:
         if self.explanation and self.corrected is not None and abs(self.ours - self.corrected) <= self.tolerance:
             return "explained"
         return "UNEXPLAINED"
+
+
+def against_value(
+    label: str, printed: Any, ours: Any, corrected: Any = None, explanation: str = "", *, rtol: float = 1e-9
+) -> Figure:
+    """A formula beside a value that it should equal but for rounding."""
+    return Figure(label, float(printed), float(ours), rtol * abs(float(ours)), corrected, explanation)
+
+
+def against_draws(label: str, printed: float, draws: Any, corrected: Any = None, explanation: str = "") -> Figure:
+    """A formula beside the mean of an array of simulated values."""
+    return Figure(label, printed, draws.mean(), ERRORS * draws.std() / draws.size**0.5, corrected, explanation)
 
 
 @dataclass(frozen=True, repr=False)

@@ -26,11 +26,10 @@ from alt_jax.papers.achcar.example import (
     compared,
 )
 from alt_jax.papers.achcar.formulas import P
-from alt_jax.papers.reproduction import Figure, Section
+from alt_jax.papers.reproduction import Figure, Section, against_value
 from alt_jax.runtime.batching import run_once
 
 _AT_HIS_ESTIMATE = f"Both columns are at his rounded estimate, ({', '.join(printed.ESTIMATE)})."
-_FORMULA_RTOL = 1e-9
 # The fit stops a little short of the exact maximum, where his formulas are evaluated.
 _CURVATURE_TOLERANCE = 1e-5
 _SLIPS = {
@@ -43,11 +42,6 @@ _SLIPS = {
 def _once(function: Callable[..., Any], model: Any, params: dict[str, Any], data: Any) -> np.ndarray:
     """A function of the pure layer, compiled for a single call."""
     return run_once(lambda params, _: function(model, params, data), params)
-
-
-def _formula(label: str, as_printed: Any, ours: Any, corrected: Any = None, why: str = "") -> Figure:
-    tolerance = _FORMULA_RTOL * abs(float(ours))
-    return Figure(label, float(as_printed), float(ours), tolerance, corrected, why)
 
 
 def checked_formulas(example: Example) -> Section:
@@ -80,7 +74,7 @@ def checked_formulas(example: Example) -> Section:
             if m.index == tuple(sorted(m.index)):
                 right = corrected[m.function](m.point, example.summary)[m.index] if m.index else None
                 label = f"{m.function}[{', '.join(m.names)}]"
-                figures.append(_formula(label, m.given, m.expected, right, _SLIPS.get(m.names, "")))
+                figures.append(against_value(label, m.given, m.expected, right, _SLIPS.get(m.names, "")))
         left = len(check(model, at, corrected).mismatches)
         figures.append(Figure(f"wrong entries in {equations}, once corrected", 0, left, 0))
     return Section("What the derivative checker finds in his formulas", tuple(figures), (_AT_HIS_ESTIMATE,))
@@ -90,18 +84,18 @@ def other_formulas(example: Example) -> Section:
     s, loglik = example.summary, _once(type(MODEL).loglik, MODEL, HIS_PARAMS, example.data)
     right = formulas.loglik(HIS_PSI, s)
     figures = [
-        _formula("correlation (2)", formulas.correlation(HIS_PSI), MODEL.correlation(HIS_PARAMS)),
-        _formula("log-likelihood (8)", right, loglik),
+        against_value("correlation (2)", formulas.correlation(HIS_PSI), MODEL.correlation(HIS_PARAMS)),
+        against_value("log-likelihood (8)", right, loglik),
     ]
     for equation, value in misprints.logliks(HIS_PSI, s).items():
         why = "The powers of the rates are garbled. They should be those of (8)."
-        figures.append(_formula(f"log-likelihood in {equation}", value, loglik, right, why))
+        figures.append(against_value(f"log-likelihood in {equation}", value, loglik, right, why))
     ours = _once(expected_information, MODEL, HIS_PARAMS, {"V": s.stress, "units": s.units})
     as_printed, corrected = (module.expected_information(HIS_PSI, s.n) for module in (misprints, formulas))
     why = f"The last term should be −1/c12². As printed, the determinant is {formulas.determinant(as_printed):.3g}."
     for i, j in itertools.combinations_with_replacement(range(P), 2):
         label = f"expected information d{i + 1}{j + 1} (13)"
-        figures.append(_formula(label, as_printed[i, j], ours[i, j], corrected[i, j], why))
+        figures.append(against_value(label, as_printed[i, j], ours[i, j], corrected[i, j], why))
     return Section("His other formulas", tuple(figures), (_AT_HIS_ESTIMATE,))
 
 

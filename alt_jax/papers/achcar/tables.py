@@ -1,9 +1,8 @@
 """Every number in Achcar's example, beside ours."""
 
-from statistics import NormalDist
-
 import numpy as np
 
+from alt_jax.inference.levels import normal_quantile
 from alt_jax.papers.achcar import derivatives, formulas, log_scale, printed
 from alt_jax.papers.achcar.example import (
     FROM_ROUNDED,
@@ -149,7 +148,7 @@ def _table_4(example: Example) -> Section:
 
 def _intervals(example: Example) -> Section:
     fit, psi, theta = example.fit, example.maximum, log_scale.to_theta(example.maximum)
-    z = NormalDist().inv_cdf(0.975)
+    z = normal_quantile(0.95)
 
     def by_hand(centre: np.ndarray, information: np.ndarray) -> np.ndarray:
         return centre[:, None] + np.outer(np.sqrt(np.diag(np.linalg.inv(information))), [-z, z])

@@ -10,7 +10,7 @@ from alt_jax.pairs.tosch_holmes import ToschHolmes
 from alt_jax.papers.eguchi import cases, formulas, misprints
 from alt_jax.papers.eguchi.cases import MODEL
 from alt_jax.papers.eguchi.printed import CASES, STRESSES
-from alt_jax.papers.reproduction import Figure, Reproduction, Section
+from alt_jax.papers.reproduction import ERRORS, Figure, Reproduction, Section, against_draws, against_value
 from alt_jax.runtime.precision import in_float64
 from alt_jax.simulation.replicates import simulate
 
@@ -18,7 +18,6 @@ CITATION = (
     'Eguchi, "The projection method for accelerated life test model in bivariate exponential distributions" (1991)'
 )
 _LARGE_UNITS, _LARGE_REPLICATES = 500, 4000
-_ERRORS = 4
 _TRUTH = cases.truth(1)
 _RATES = np.array([_TRUTH[name] for name in ("c0", "c1", "c2")])
 
@@ -39,11 +38,7 @@ def _exact(
 ) -> Iterator[Figure]:
     right = printed if corrected is None else corrected
     for label, *values in zip(labels, printed, ours, right, strict=True):
-        yield Figure(label, values[0], values[1], 1e-9 * abs(values[1]), values[2], explanation)
-
-
-def _mean(label: str, printed: float, draws: np.ndarray, *explained: Any) -> Figure:
-    return Figure(label, printed, draws.mean(), _ERRORS * draws.std() / np.sqrt(draws.size), *explained)
+        yield against_value(label, values[0], values[1], values[2], explanation)
 
 
 def _formulas(data: dict[str, np.ndarray], fits: Fits) -> Section:
@@ -52,7 +47,7 @@ def _formulas(data: dict[str, np.ndarray], fits: Fits) -> Section:
     means = zip(misprints.mean_of_statistics(his_order), t.T, formulas.mean_of_statistics(his_order), strict=True)
     reason = "The means of p̄1 and p̄2 are swapped, and that of z̄ ends in −1/λ*."
     figures = [
-        _mean(f"mean of {name}", printed, draws, corrected, reason)
+        against_draws(f"mean of {name}", printed, draws, corrected, reason)
         for name, (printed, draws, corrected) in zip(("p̄1", "p̄2", "x̄", "ȳ", "z̄"), means, strict=True)
     ]
 
@@ -125,22 +120,22 @@ def _large_samples(fits: Fits, case_one: np.ndarray) -> Section:
     )
     bounds = np.diag(np.linalg.inv(formulas.natural_information(best.params, best.information)))
     figures = [
-        _mean("mean of D²", df, details["D2"]),
-        _mean("size of the 5% D² test", 0.05, details["D2_p_value"] < 0.05),
-        _mean("mean of each D0²", 2, details["D02_by_level"]),
+        against_draws("mean of D²", df, details["D2"]),
+        against_draws("size of the 5% D² test", 0.05, details["D2_p_value"] < 0.05),
+        against_draws("mean of each D0²", 2, details["D02_by_level"]),
         *(
-            _mean(f"mean of D²_j at V = {stress:g}", limit, draws)
+            against_draws(f"mean of D²_j at V = {stress:g}", limit, draws)
             for stress, limit, draws in zip(STRESSES, limits, details["D2_by_level"].T, strict=True)
         ),
         *(
-            _mean(f"mean squared error of {name}", bound, (draws - _TRUTH[name]) ** 2)
+            against_draws(f"mean squared error of {name}", bound, (draws - _TRUTH[name]) ** 2)
             for bound, (name, draws) in zip(bounds, fits.params.items(), strict=True)
         ),
     ]
     size = np.mean(case_one > chi2.isf(0.05, df))
     notes = (
         f"The paper's figures are its limits: χ² distributions and the inverse Fisher information. Ours are from "
-        f"{_LARGE_REPLICATES:,} tests, and each tolerance is {_ERRORS} Monte Carlo errors.",
+        f"{_LARGE_REPLICATES:,} tests, and each tolerance is {ERRORS} Monte Carlo errors.",
         f"With his 50 pairs a level, D² has mean {case_one.mean():.2f} ± {case_one.std() / np.sqrt(len(case_one)):.2f}"
         f" and the 5% test has size {size:.2%} ± {np.sqrt(size * (1 - size) / len(case_one)):.2%}.",
     )
@@ -158,11 +153,11 @@ def _efficiencies(data: dict[str, np.ndarray], projection: Fits) -> Section:
         ratio = best.mean(axis=0) / own.mean(axis=0)
         error = (best - ratio * own).std(axis=0) / own.mean(axis=0) / np.sqrt(len(own))
         figures += [
-            Figure(f"{estimator}, λ{i}", limits[f"c{i}"], ratio[i], _ERRORS * error[i]) for i in range(len(ratio))
+            Figure(f"{estimator}, λ{i}", limits[f"c{i}"], ratio[i], ERRORS * error[i]) for i in range(len(ratio))
         ]
     note = (
         "He ranks these estimators without figures, so the first column is the asymptotic formula. Ours is a ratio "
-        f"of mean squared errors in {len(best):,} samples of {_LARGE_UNITS}; each tolerance is {_ERRORS} Monte Carlo "
+        f"of mean squared errors in {len(best):,} samples of {_LARGE_UNITS}; each tolerance is {ERRORS} Monte Carlo "
         "errors."
     )
     return Section("Efficiency beside the projection estimator, in Case 1", tuple(figures), (note,))

@@ -6,7 +6,7 @@ from alt_jax.estimators.order_statistics import order_statistic_moments
 from alt_jax.papers.lu import components, formulas, misprints, theorems
 from alt_jax.papers.lu.formulas import Plan, Projection, StageOne, Sums
 from alt_jax.papers.lu.plans import FIVE_CELLS, SYMBOLS, TwoStageRun
-from alt_jax.papers.reproduction import Figure, Reproduction, Section
+from alt_jax.papers.reproduction import Figure, Reproduction, Section, against_draws
 
 CITATION = (
     "Lu, “Least squares estimation for a multivariate Weibull model of Hougaard based on accelerated life test of "
@@ -29,19 +29,18 @@ def _distribution() -> Section:
     theta, beta, delta, times = 2.0, 1.5, 0.6, np.array([0.5, 1.0, 1.5, 0.8])
     lives = components.sample_components(_SYSTEMS, len(times), theta, beta, delta)
 
-    def share(label: str, printed: float, seen: np.ndarray, corrected: float | None = None, why: str = "") -> Figure:
-        return Figure(label, printed, seen.mean(), theorems.ERRORS * seen.std() / np.sqrt(_SYSTEMS), corrected, why)
-
     figures = (
-        share(
+        against_draws(
             "joint survival (2.1)",
             misprints.joint_survival(times, theta, beta, delta),
             np.all(lives > times, axis=1),
             float(components.joint_survival(times, theta, beta, delta)),
             "The power δ belongs on the sum, inside the exponential.",
         ),
-        share("a component outlives θ", np.exp(-1), lives[:, 0] > theta),
-        share("a system outlives m^(−δ/β)·θ", np.exp(-1), lives.min(axis=1) > len(times) ** (-delta / beta) * theta),
+        against_draws("a component outlives θ", np.exp(-1), lives[:, 0] > theta),
+        against_draws(
+            "a system outlives m^(−δ/β)·θ", np.exp(-1), lives.min(axis=1) > len(times) ** (-delta / beta) * theta
+        ),
     )
     note = f"Ours are shares of {_SYSTEMS:,} systems of four components that share a positive stable frailty."
     return Section("Section 2: the distribution", figures, (note,))

@@ -9,11 +9,9 @@ from alt_jax.papers.lu import asymptotics, formulas, misprints, plans
 from alt_jax.papers.lu.asymptotics import Limits
 from alt_jax.papers.lu.formulas import Plan
 from alt_jax.papers.lu.plans import FIVE_CELLS, SYMBOLS, TRUTH, TwoStageRun
-from alt_jax.papers.reproduction import Figure, Section
+from alt_jax.papers.reproduction import ERRORS, Figure, Section, against_draws
 
 REPLICATES = 40_000
-ERRORS = 4
-"""A simulated figure's tolerance, in Monte Carlo standard errors."""
 _LARGE_TEST, _LARGE_REPLICATES = FIVE_CELLS.times(10), 2000
 _USE = np.array([1.0, 0.25])
 _ENTRIES = [(i, j) for i in range(len(SYMBOLS)) for j in range(i, len(SYMBOLS))]
@@ -23,16 +21,14 @@ def sections(run: TwoStageRun) -> tuple[Section, ...]:
     return exact_covariance(run), _other_estimators(run), _theorem_1(), _theorem_2(), _delta_method(), _boundary()
 
 
-def _simulated(label: str, formula: float, draws: np.ndarray) -> Figure:
-    """The formula beside the mean of the draws."""
-    return Figure(label, formula, draws.mean(), ERRORS * draws.std(ddof=1) / np.sqrt(len(draws)))
-
-
 def _moments(symbols: Sequence[str], errors: np.ndarray, variances: np.ndarray) -> list[Figure]:
     return [
         figure
         for symbol, error, variance in zip(symbols, errors.T, variances, strict=True)
-        for figure in (_simulated(f"bias of {symbol}", 0.0, error), _simulated(f"Var({symbol})/η²", variance, error**2))
+        for figure in (
+            against_draws(f"bias of {symbol}", 0.0, error),
+            against_draws(f"Var({symbol})/η²", variance, error**2),
+        )
     ]
 
 
@@ -43,9 +39,9 @@ def _scaled_errors(estimates: np.ndarray, truth: np.ndarray) -> np.ndarray:
 def exact_covariance(run: TwoStageRun) -> Section:
     errors, cov = _scaled_errors(run.linear, plans.linear_truth()), FIVE_CELLS.exact_covariance
     figures = (
-        *(_simulated(f"bias of {symbol}", 0.0, errors[:, i]) for i, symbol in enumerate(SYMBOLS)),
+        *(against_draws(f"bias of {symbol}", 0.0, errors[:, i]) for i, symbol in enumerate(SYMBOLS)),
         *(
-            _simulated(f"Cov({SYMBOLS[i]}, {SYMBOLS[j]})/η²", cov[i, j], errors[:, i] * errors[:, j])
+            against_draws(f"Cov({SYMBOLS[i]}, {SYMBOLS[j]})/η²", cov[i, j], errors[:, i] * errors[:, j])
             for i, j in _ENTRIES
         ),
     )
@@ -128,7 +124,7 @@ def _delta_method() -> Section:
     run, truth = TwoStageRun.of(_LARGE_TEST, _LARGE_REPLICATES, seed=2), plans.linear_truth()
     cov = asymptotics.delta_method(truth, asymptotics.theorem_1(_LARGE_TEST) / _LARGE_TEST.n.sum(), _USE)
     errors = asymptotics.simple_estimates(run.linear, _USE) - asymptotics.simple_estimates(truth, _USE)
-    figures = tuple(_simulated(f"Var({s})", cov[i, i], errors[:, i] ** 2) for i, s in enumerate(("θ_u", "β", "δ")))
+    figures = tuple(against_draws(f"Var({s})", cov[i, i], errors[:, i] ** 2) for i, s in enumerate(("θ_u", "β", "δ")))
     return Section(f"The delta method, against {_LARGE_REPLICATES:,} tests of 1,100 units", figures)
 
 
@@ -145,9 +141,9 @@ def _boundary() -> Section:
     ]:
         mean, spread = asymptotics.boundary_limit(asymptotics.delta_method(truth, cov, _USE))
         figures += [
-            _simulated(f"{name}: share at 1", 0.5, delta == 1),
-            _simulated(f"{name}: bias", mean[-1], delta - 1),
-            _simulated(f"{name}: variance", spread[-1, -1], (delta - delta.mean()) ** 2),
+            against_draws(f"{name}: share at 1", 0.5, delta == 1),
+            against_draws(f"{name}: bias", mean[-1], delta - 1),
+            against_draws(f"{name}: variance", spread[-1, -1], (delta - delta.mean()) ** 2),
         ]
     note = "He cites Self and Liang for this limit: the normal, projected on to δ ≤ 1."
     return Section(f"The boundary δ = 1, against {_LARGE_REPLICATES:,} tests of 1,100 units", tuple(figures), (note,))

@@ -1,6 +1,7 @@
 """Tosch and Holmes print no table, so each theorem is set beside what the package computes."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any
 
 import jax
@@ -11,7 +12,7 @@ from alt_jax.fitting.many import fit_many
 from alt_jax.fitting.single import fit
 from alt_jax.inference.information import expected_information
 from alt_jax.pairs.tosch_holmes import ToschHolmes
-from alt_jax.papers.reproduction import Figure, Reproduction, Section
+from alt_jax.papers.reproduction import ERRORS, Figure, Reproduction, Section, against_draws, against_value
 from alt_jax.papers.tosch_holmes import formulas, misprints
 from alt_jax.papers.tosch_holmes.distribution import PairDistribution
 from alt_jax.papers.tosch_holmes.formulas import NAMES
@@ -22,7 +23,8 @@ CITATION = 'Tosch and Holmes (1976), "Statistical inference in a new bivariate f
 MODEL = ToschHolmes()
 THETA = {"alpha": 0.7, "beta": 1.3, "alpha_prime": 1.6, "beta_prime": 2.9, "p": 0.25}
 _UNITS, _REPLICATES, _LARGE_UNITS = 20, 100_000, 1000
-_ERRORS = 4
+# Some of ours come from a fit, which stops just short of the maximum.
+_exact = partial(against_value, rtol=1e-8)
 
 
 @in_float64
@@ -38,14 +40,6 @@ def reproduce() -> Reproduction:
     return Reproduction(f"{CITATION}. Its formulas are evaluated at {values}.", sections)
 
 
-def _exact(label: str, printed: Any, ours: Any, corrected: Any = None, explanation: str = "") -> Figure:
-    return Figure(label, float(printed), float(ours), 1e-8 * abs(float(ours)), corrected, explanation)
-
-
-def _mean(label: str, printed: float, draws: np.ndarray, *explained: Any) -> Figure:
-    return Figure(label, printed, draws.mean(), _ERRORS * draws.std() / np.sqrt(draws.size), *explained)
-
-
 def _both(name: str, *arguments: Any) -> tuple[Any, Any]:
     """A formula as printed, and corrected."""
     versions: list[Callable[..., Any]] = [getattr(module, name) for module in (misprints, formulas)]
@@ -55,7 +49,7 @@ def _both(name: str, *arguments: Any) -> tuple[Any, Any]:
 def _by_simulation(s: np.ndarray, t: np.ndarray) -> Section:
     def misprinted(label: str, draws: np.ndarray, explanation: str, name: str, *arguments: float) -> Figure:
         printed, corrected = _both(name, THETA, *arguments)
-        return _mean(label, printed, draws, corrected, explanation)
+        return against_draws(label, printed, draws, corrected, explanation)
 
     # U is S − T where T's shock came first. Ties do not show whose did, but that is independent of all else.
     share = THETA["beta"] / (THETA["alpha"] + THETA["beta"])
@@ -63,23 +57,25 @@ def _by_simulation(s: np.ndarray, t: np.ndarray) -> Section:
     figures = (
         misprinted("transform of U at 0.8", np.exp(-0.8 * u), "The denominator is a + α′.", "transform_of_u", 0.8),
         misprinted("Var(U)", (u - u.mean()) ** 2, "Var(U) is q(2 − q)/α′².", "variance_of_u"),
-        _mean("Theorem 2, f*(0.8, 0.3)", formulas.laplace_transform(THETA, 0.8, 0.3), np.exp(-0.8 * s - 0.3 * t)),
-        _mean("Theorem 2, E(S)", formulas.mean_of_s(THETA), s),
+        against_draws(
+            "Theorem 2, f*(0.8, 0.3)", formulas.laplace_transform(THETA, 0.8, 0.3), np.exp(-0.8 * s - 0.3 * t)
+        ),
+        against_draws("Theorem 2, E(S)", formulas.mean_of_s(THETA), s),
         misprinted("Theorem 2, Var(S)", (s - s.mean()) ** 2, "The bracket has 2β, not 2.", "variance_of_s"),
-        _mean("Theorem 2, Cov(S, T)", formulas.covariance(THETA), (s - s.mean()) * (t - t.mean())),
+        against_draws("Theorem 2, Cov(S, T)", formulas.covariance(THETA), (s - s.mean()) * (t - t.mean())),
         *(
-            _mean(f"Theorem 4, survival at ({a}, {b})", formulas.survival(THETA, a, b), (s > a) & (t > b))
+            against_draws(f"Theorem 4, survival at ({a}, {b})", formulas.survival(THETA, a, b), (s > a) & (t > b))
             for a, b in ((0.3, 0.9), (0.5, 0.5), (0.9, 0.3))
         ),
-        _mean("Corollary 5, P(S > 0.6)", formulas.survival_of_s(THETA, 0.6), s > 0.6),
+        against_draws("Corollary 5, P(S > 0.6)", formulas.survival_of_s(THETA, 0.6), s > 0.6),
         misprinted("Corollary 5, P(T > 0.6)", t > 0.6, "The first numerator is β + pα − β′.", "survival_of_t", 0.6),
-        _mean(
+        against_draws(
             "Theorem 6, survival at (0.3, 0.9) of pairs aged 0.4",
             formulas.survival(THETA, 0.3, 0.9),
             ((s > 0.7) & (t > 1.3))[np.minimum(s, t) > 0.4],
         ),
     )
-    note = f"Ours are from {len(s):,} simulated pairs. Each tolerance is {_ERRORS} Monte Carlo errors."
+    note = f"Ours are from {len(s):,} simulated pairs. Each tolerance is {ERRORS} Monte Carlo errors."
     return Section("The distribution, against simulation", figures, (note,))
 
 
@@ -144,25 +140,27 @@ def _sampling(data: dict[str, np.ndarray]) -> Section:
     fits, seen = fit_many(MODEL, data, estimator="closed-form"), formulas.totals(data)
     printed, corrected = _both("expected_counts", THETA, _UNITS)
     reason = "E(N1) needs the factor q, and E(N3) is pN."
-    figures = [_mean(f"E(N{i + 1})", printed[i], seen[i], corrected[i], reason) for i in range(3)]
+    figures = [against_draws(f"E(N{i + 1})", printed[i], seen[i], corrected[i], reason) for i in range(3)]
     # Theorem 8's zeros count towards these means, so the samples are not only those with a full estimate.
     for name, factor in (("alpha", _UNITS / (_UNITS - 1)), ("beta", _UNITS / (_UNITS - 1)), ("p", 1.0)):
-        figures.append(_mean(f"Theorem 9, {name}", factor * THETA[name], fits.params[name][seen.n3 < _UNITS]))
+        figures.append(against_draws(f"Theorem 9, {name}", factor * THETA[name], fits.params[name][seen.n3 < _UNITS]))
     for name, count, label in (("alpha_prime", seen.n2, "N2"), ("beta_prime", seen.n1, "N1")):
         figures.append(
-            _mean(f"Theorem 10, {name} given {label} = 7", 7 / 6 * THETA[name], fits.params[name][count == 7])
+            against_draws(f"Theorem 10, {name} given {label} = 7", 7 / 6 * THETA[name], fits.params[name][count == 7])
         )
     # From two events the unbiased estimate has infinite variance, and so no Monte Carlo error.
     singles = seen.n1 + seen.n2
     for name, enough in zip(NAMES, (singles > 0, singles > 0, seen.n2 > 2, seen.n1 > 2), strict=False):
-        figures.append(_mean(f"unbiased {name}", THETA[name], fits.details[f"unbiased_{name}"][enough]))
+        figures.append(against_draws(f"unbiased {name}", THETA[name], fits.details[f"unbiased_{name}"][enough]))
 
     large = fit_many(MODEL, simulate(MODEL, THETA, {"units": _LARGE_UNITS}, 4000, seed=2), estimator="closed-form")
     limits = np.diag(np.linalg.inv(formulas.expected_information(THETA)))
     for limit, (name, draws) in zip(limits, large.params.items(), strict=True):
-        figures.append(_mean(f"Theorem 13, N × variance of {name}", limit, _LARGE_UNITS * (draws - draws.mean()) ** 2))
+        figures.append(
+            against_draws(f"Theorem 13, N × variance of {name}", limit, _LARGE_UNITS * (draws - draws.mean()) ** 2)
+        )
     note = (
         f"From {_REPLICATES:,} samples of {_UNITS}, and for Theorem 13 from {len(large):,} samples of "
-        f"{_LARGE_UNITS:,}. Each tolerance is {_ERRORS} Monte Carlo errors."
+        f"{_LARGE_UNITS:,}. Each tolerance is {ERRORS} Monte Carlo errors."
     )
     return Section("The estimates in repeated samples", tuple(figures), (note,))
