@@ -29,7 +29,8 @@ def log_gammainc(a: ArrayLike, x: ArrayLike) -> Array:
 def log_gammaincc(a: ArrayLike, x: ArrayLike) -> Array:
     """log Q(a, x): the log of the chance that a gamma variate of shape `a` and scale 1 exceeds `x`.
 
-    It is NaN unless `a` is positive and finite, and `x` is 0 or more.
+    It is NaN unless `a` is positive and finite, and `x` is 0 or more. At `x` = 0 its derivatives are taken as 0, so
+    that a unit of age 0 adds nothing to a score.
     """
     return _evaluate(lambda a, x: incomplete_gamma.log_tail(a, x, True), a, x)
 

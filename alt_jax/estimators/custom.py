@@ -87,7 +87,7 @@ class UsersEstimator(base.Estimator):
             params[name] = found.pop(name, jnp.where(ok, settings.get(name, unknown), np.nan))
             errors[name] = found.pop(ERROR_PREFIX + name, np.zeros(domain.shape) if is_held else unknown)
         flat, se = layout.flatten(params), layout.flatten(errors)
-        cov = jnp.where(np.eye(layout.size, dtype=bool) & (se >= 0), se * se, np.nan)
+        cov = jnp.where(np.eye(layout.size, dtype=bool), se * se, np.nan)
         status = jnp.where(ok, Status.CONVERGED.code, Status.INVALID_DATA.code).astype(np.int32)
         return Estimate(flat, cov, jnp.float64(np.nan), status, jnp.int32(0)), found
 
@@ -102,16 +102,25 @@ class UsersEstimator(base.Estimator):
             subject = name.removeprefix(ERROR_PREFIX) if name not in domains else name
             if subject not in found:
                 raise ValueError(f"the estimator {self.label!r} returns {name!r}, but no estimate of {subject!r}")
-            try:
-                checked[name] = jnp.asarray(value, np.float64)
-            except (TypeError, ValueError):
-                raise TypeError(f"the estimator {self.label!r} gives {name} = {value!r}, not a number") from None
+            checked[name] = self._real(name, value)
+            if name != subject:
+                checked[name] = jnp.where(checked[name] >= 0, checked[name], np.nan)
             shape = domains[subject].shape if subject in domains else ()
             if checked[name].shape != shape:
                 raise ValueError(
                     f"the estimator {self.label!r} gives {name} the shape {checked[name].shape}, not {shape}"
                 )
         return checked
+
+    def _real(self, name: str, value: Any) -> Array:
+        """Asked for floats at once, JAX would parse text and drop an imaginary part."""
+        try:
+            array = jnp.asarray(value)
+        except (TypeError, ValueError, OverflowError):
+            raise TypeError(f"the estimator {self.label!r} gives {name} = {value!r}, not a number") from None
+        if jnp.iscomplexobj(array):
+            raise TypeError(f"the estimator {self.label!r} gives {name} a complex value; take its real part")
+        return array.astype(np.float64)
 
     def _call(self, data: Data) -> Any:
         try:

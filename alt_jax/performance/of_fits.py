@@ -63,7 +63,9 @@ def _true_values(subjects: Subjects, truth: Mapping[str, Any]) -> dict[str, floa
     missing = {name: np.full(domain.shape, np.nan) for name, domain in model.domains.items() if name not in params}
     derived = subjects.true_values(model.layout.flatten_on_host(params | missing)[None])[0]
     values = dict(zip(subjects.labels, derived.tolist(), strict=True)) | own
-    for label, value in values.items():
-        if math.isnan(value) and missing:
+    for (label, value), request in zip(values.items(), subjects.requests, strict=True):
+        # A comparison with NaN is false, so a function of an unknown parameter may still return a number.
+        is_derived = label not in own and not isinstance(request, str)
+        if missing and (is_derived or math.isnan(value)):
             raise ValueError(f"truth gives no value for {label!r}: give its own, or those of {', '.join(missing)}")
     return {label: float(value) for label, value in values.items()}

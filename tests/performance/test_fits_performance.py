@@ -40,6 +40,7 @@ def test_groups_of_unequal_size_and_a_truth_by_label():
         ({"intercpt": 1.0}, None, "truth names 'intercpt'"),
         ({"intercept": "1 or so"}, None, "not a number"),
         ({"B10": 1.0}, [B10, "intercept"], "no value for 'intercept'"),
+        ({"B10": 1.0}, [B10, lambda params: 1.0 * (params["intercept"] > 0)], "no value for 'function'"),
     ],
 )
 def test_a_faulty_truth_is_named(fits, truth, targets, message):

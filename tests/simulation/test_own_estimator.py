@@ -33,6 +33,12 @@ def test_a_target_may_be_estimated_directly_and_the_rest_is_missing():
     assert summary["not_finite"].tolist() == [200, 0] and study.coverage["no_interval"].tolist() == [200, 200]
 
 
+def test_a_negative_standard_error_counts_as_missing():
+    wrong = aj.Estimator("wrong", lambda data: {"MTTF": jnp.mean(data["time"]), "se_MTTF": -1.0})
+    study = aj.study(**SPARSE, replicates=200, estimators=wrong, targets=MEAN_LIFE, side="lower")
+    assert study.summary.loc[0, ["n", "n_se"]].tolist() == [200, 0] and study.coverage.loc[0, "no_interval"] == 200
+
+
 def test_errors_without_covariances_give_none_to_a_prediction_and_a_wild_estimate_is_counted(tmp_path):
     def moments(data):
         logs = jnp.log(data["time"])
@@ -66,7 +72,8 @@ def test_it_is_stored_and_resumed_unless_its_function_has_changed(tmp_path):
         (lambda data: data["time"].mean(), "must return a dict"),
         (lambda data: {"intercpt": 1.0}, "returns 'intercpt', but the parameters and targets are 'intercept'"),
         (lambda data: {"intercept": data["time"]}, r"the shape \(5,\), not \(\)"),
-        (lambda data: {"intercept": "one"}, "not a number"),
+        (lambda data: {"intercept": "1"}, "not a number"),
+        (lambda data: {"intercept": data["time"].mean() * 1j}, "a complex value"),
         (lambda data: {"se_intercept": 1.0}, "no estimate of 'intercept'"),
         (lambda data: {"intercept": data["hours"]}, "asks for 'hours', but the columns are"),
         (lambda data: {"intercept": data["time"][data["failed"] > 0].mean()}, "cannot be traced"),
