@@ -105,7 +105,7 @@ class LevelByLevel(Estimator):
         return fit.params, fit.cov, test
 
     def run(self, batch: Batch) -> tuple[Estimate, Details]:
-        # The incomplete gamma function would keep the program from compiling to one native loop.
+        # The incomplete gamma function has no native rule.
         from scipy.special import chdtrc
 
         estimate, details = super().run(batch)
@@ -141,10 +141,9 @@ def _where(known: Array, values: Array) -> Array:
 
 
 def _level_of_largest(scores: Array, settings: Array) -> Array:
-    """The stresses of the first level with the highest score, ignoring NaN. `argmax` is not native."""
-    places, highest = np.arange(len(scores)), jnp.max(jnp.where(scores >= 0, scores, -1.0))
-    chosen = places == jnp.min(jnp.where(scores == highest, places, len(scores)))
-    return _where(chosen.any(), jnp.sum(jnp.where(chosen[:, None], settings, 0.0), axis=0))
+    """The stresses of the first level with the highest score, ignoring NaN."""
+    known = scores >= 0
+    return _where(known.any(), settings[jnp.argmax(jnp.where(known, scores, -1.0))])
 
 
 def _chi_square(name: str, parts: Array, present: Array, df: Array) -> Details:

@@ -42,11 +42,11 @@ def regress(stresses: tuple[Stress, ...], settings: Array, units: Array, log_rat
     response = jnp.where(present[:, None], log_rates + offset[:, None], 0.0)
     weight = jnp.where(present[:, None, None], jax.vmap(linalg.invert)(cov), 0.0)
 
-    weighted = _product(design.mT, weight)
-    inverse = linalg.invert(jnp.sum(_product(weighted, design), axis=0))
+    weighted = design.mT @ weight
+    inverse = linalg.invert(jnp.sum(weighted @ design, axis=0))
     working = _times(inverse, jnp.sum(_times(weighted, response), axis=0))
     residual = response - _times(design, working)
-    fitted_cov = _product(_product(design, inverse), design.mT)
+    fitted_cov = design @ inverse @ design.mT
 
     slopes = working[rates:] / scales
     base_rates = jnp.exp(working[:rates] + jnp.sum(slopes * centres))
@@ -58,7 +58,7 @@ def regress(stresses: tuple[Stress, ...], settings: Array, units: Array, log_rat
     )
     return Regression(
         jnp.concatenate([base_rates, slopes]),
-        _product(_product(jacobian, inverse), jacobian.mT),
+        jacobian @ inverse @ jacobian.mT,
         _quadratic(weight, residual),
         rates - jnp.sum(weight * fitted_cov, axis=(1, 2)),
         _quadratic(jax.vmap(_inverse_of_difference)(cov, fitted_cov), residual),
@@ -69,11 +69,6 @@ def _inverse_of_difference(whole: Array, part: Array) -> Array:
     """NaN where the difference is singular but for rounding, which shows only beside the whole."""
     shrinkage = linalg.log_determinant(whole - part) - linalg.log_determinant(whole)
     return jnp.where(shrinkage > np.log(1e-10), linalg.invert(whole - part), jnp.nan)
-
-
-# Written as sums, because `@` would keep the estimator from compiling to one native loop.
-def _product(left: Array, right: Array) -> Array:
-    return jnp.sum(left[..., :, :, None] * right[..., None, :, :], axis=-2)
 
 
 def _times(matrix: Array, vector: Array) -> Array:

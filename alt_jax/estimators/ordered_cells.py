@@ -11,7 +11,7 @@ from alt_jax.estimators.order_statistics import MOST_FAILURES, best_linear
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.rules import Columns
 
-# Up to here, comparing every pair of rows is quicker than sorting, and compiles to native code.
+# Up to here, comparing every pair of rows is quicker than sorting.
 _MOST_ROWS_COMPARED = 256
 _SHORTEST_TABLE = 512
 

@@ -13,7 +13,7 @@ from alt_jax.tables.batch import Batch
 from alt_jax.tables.rules import Columns
 
 _POSITION, _SETTINGS = "#position of level", "#settings of levels"
-# A mask costs levels × rows but compiles to native code; a scatter is linear but does not.
+# A mask costs levels × rows, but works on whole vectors, which a scatter cannot.
 _MOST_MASKED = 32
 
 
