@@ -115,13 +115,16 @@ class Heights(NamedTuple):
     params: np.ndarray
 
 
-def heights(fitted: Fitted, target: Target, sets: np.ndarray, values: np.ndarray, tolerance: float = 1e-7) -> Heights:
+def heights(
+    fitted: Fitted, target: Target, sets: np.ndarray, values: np.ndarray, tolerance: float = 1e-7, checked: bool = True
+) -> Heights:
     """The profile log-likelihood at `values` on the link scale, and the parameters that attain it.
 
     A point within `tolerance` standard errors is carried the rest of the way by a Taylor step of second order.
+    Unless `checked`, other branches are not looked for, and a height may be too low.
     """
     result, centre, stiffness = _heights_on_branch(fitted, target, sets, values, tolerance)
-    jobs = np.flatnonzero(np.isfinite(result.loglik) & profile_checks.has_branches(fitted, target))
+    jobs = np.flatnonzero(np.isfinite(result.loglik) & (checked and profile_checks.has_branches(fitted, target)))
     if jobs.size:
         found = profile_starts.rivals(fitted, target, sets[jobs], result.params[jobs], centre[jobs], stiffness[jobs])
         jobs, start = jobs[found.is_better], found.params[found.is_better]
