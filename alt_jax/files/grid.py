@@ -97,6 +97,9 @@ def assemble(blocks: Iterable[Block], expected: Expected, separator: str | None)
     if not len(cells):
         raise DataError(f"there are no rows of data below the header in {word} {top_numbers[at]}")
     _refuse_summary(cells, row_numbers, word)
+    if expected.numbered and not header[0] and cells[0, 0] and not is_number(cells[0, 0]):
+        # A chart's corner is often empty, and the names under it say when each row starts.
+        header[0] = "(first column)"
     return Grid(_named_columns(header, cells, row_numbers, word), row_numbers, word, separator, notes, measures)
 
 

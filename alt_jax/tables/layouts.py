@@ -18,6 +18,7 @@ LAYOUTS = ("readout", "nevada")
 
 _READOUT = ("time", "at_risk", "failures")
 _OUTCOMES = ("time", "failed", "censored", "lower", "upper", "entry", "count")
+_SHORTEST_MONTH = 28
 _CLOCKS = {"index", "row", "month", "year", "age"}
 _TOTALS = {*map(folded, SUMMARIES), "total returns", "total returned"}
 
@@ -214,6 +215,9 @@ def _first_uneven(names: list[str], periods: list[str]) -> int | None:
     if steps is None or not steps.size:
         return None
     length = np.abs(steps if lengths is None or not lengths.size else lengths).min()
+    if length >= _SHORTEST_MONTH and (monthly := dates.days_apart([name[:7] for name in names])) is not None:
+        # The day within the month does not matter.
+        steps = monthly
     # Months differ in length by less than this.
     uneven = np.flatnonzero((steps <= 0) | (steps > 1.2 * length))
     return int(uneven[0]) if uneven.size else None

@@ -122,6 +122,18 @@ def test_a_nevada_chart_with_two_lots_in_a_month_and_a_column_of_survivors(file)
     assert units(chart, NEVADA) == {(1, 1): 3, (2, 2): 5, (2, inf): 24, (1, inf): 16}
 
 
+@pytest.mark.parametrize(
+    "text",
+    [
+        ",Qty,Feb,Mar,Apr|Jan,20,1,0,0|Feb,0,,0,0|Mar,10,,,2",
+        ",Qty,Feb,Mar,Apr|Jan,20,1,0,0|Mar,10,0,0,2",
+        "Sent,Qty,2024-02-01,2024-03-01,2024-04-01|2024-01-03,20,1,0,0|2024-02-20,0,,0,0|2024-03-11,10,,,2",
+    ],
+)
+def test_a_nevada_chart_with_an_empty_corner_or_days_of_shipment(file, text):
+    assert units(file(text), NEVADA) == {(1, 1): 3, (3, inf): 19, (1, inf): 8}
+
+
 def test_a_year_before_a_months_name_takes_the_users_word(file):
     dated = file("a,b|21-Mar-01,21-Mar-02")
     assert units(dated, DATES) == {(365, 365): 1}
