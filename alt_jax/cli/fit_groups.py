@@ -10,7 +10,6 @@ import numpy as np
 from alt_jax.engine.status import Status
 from alt_jax.errors import DataError
 from alt_jax.fitting.intake import group_rows, one_data_set
-from alt_jax.fitting.many import fit_many
 from alt_jax.fitting.single import fit
 from alt_jax.models.base import LifeModel
 from alt_jax.report.ranking import Candidate, Group
@@ -73,6 +72,8 @@ def _outcomes(
             return str(error)
 
     def together(some: list[np.ndarray]) -> Iterator[Summary | str]:
+        from alt_jax.fitting.many import fit_many
+
         readable = _readable(model, table, some)
         with collecting([]):
             fits = (

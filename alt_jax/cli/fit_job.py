@@ -51,11 +51,11 @@ class _Tally:
     def watching(self, groups: Iterable[Group]) -> Iterator[Group]:
         for labels, candidates in groups:
             where = [settings_text(labels)] if labels else []
-            told = [self._told(each, where + [each.name] * (len(candidates) > 1)) for each in candidates]
+            told = [self._told(each, where + [each.name] * (len(candidates) > 1)) for each in ranked(candidates)]
             outcomes = [each.outcome for each in told]
             self.has_bad_input |= all(isinstance(outcome, str) for outcome in outcomes)
             self.lacks_an_answer |= not any(isinstance(each, Summary) and each.has_answer for each in outcomes)
-            group = Group(labels, ranked(told))
+            group = Group(labels, told)
             if len(self.first) < _MOST_GROUPS_REPORTED:
                 self.first.append(group)
             yield group
@@ -123,7 +123,7 @@ def _read(source: Source, models: list[LifeModel], warnings: list[str]) -> list[
     try:
         with collecting(warnings):
             table = read_table(source.path, **source.options)
-            for column in source.by if getattr(models[0], "has_modes", False) else ():
+            for column in source.by if MODE in models[0].labels.keys() - set(models[0].conditions) else ():
                 if table.require(column) == table.find(MODE):
                     raise ValueError(f"--modes fits each mode already; leave out {option('--by', column)}")
             return [model_and_table(model, table, source.by) for model in models]  # type: ignore[misc]

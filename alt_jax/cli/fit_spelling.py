@@ -21,6 +21,7 @@ _PHRASES = {
     "Leave out the threshold": "Leave out --threshold",
     "a population of a mixture cannot have a threshold": "--mixture cannot be combined with --threshold",
     ", factor or a function": " or factor",
+    "a list of dicts like start=, or ": "",
     "fit.profile()": "the profiles in a --report",
     ", fit.last,": "",
     "start=fit.last": "--start at that point",
@@ -30,7 +31,7 @@ _PHRASES = {
 _TOKEN = re.compile(
     rf"""--[\w-]+\ (?:"[^"]*"|'[^']*'|[^\s=]*=\S*) | (?<![\w=])(?:'[^']*'|"[^"]*")
     | (?<![\w-])(?P<name>{"|".join(_OPTIONS)})=(?:'(?P<value>[^']*)'|(?=[\s,.;:)]|$))
-    | ^(?P<subject>level|side|method|replicates|starts|max_iterations|time)(?=\ must\b)""",
+    | ^(?P<subject>level|side|method|replicates|starts|max_iterations|time(?=\ must))(?=\ (?:must|is)\b)""",
     re.VERBOSE,
 )
 

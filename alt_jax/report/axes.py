@@ -1,7 +1,7 @@
 """What the plots share: axes, scales, colours and marks. Nothing here uses pyplot or changes a global setting."""
 
 import io
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -13,7 +13,8 @@ from matplotlib.lines import Line2D
 from scipy import special
 
 from alt_jax.display import cell_text
-from alt_jax.lives import families
+from alt_jax.models.base import BaseModel
+from alt_jax.report import model_parts
 from alt_jax.report.empirical import Lives
 from alt_jax.report.page import number_text
 
@@ -92,6 +93,13 @@ def label_linear_axis(axis: Axis) -> None:
         axis.set_major_formatter(ticker.FuncFormatter(lambda value, _: f"{value:,.12g}".replace("-", "−")))
 
 
+def label_levels(ax: Axes, levels: Sequence[str]) -> None:
+    """Labels at 0, 1, 2 and so on along the x axis."""
+    is_crowded = len(levels) * max(map(len, levels)) > 40
+    ax.set_xticks(range(len(levels)), list(map(plain, levels)), rotation=90 * is_crowded)
+    ax.set_xlim(-0.5, len(levels) - 0.5)
+
+
 class Paper(NamedTuple):
     """The scale on which a family's distribution function is a straight line in log time."""
 
@@ -117,14 +125,22 @@ class Paper(NamedTuple):
 
 
 _WEIBULL = Paper("Weibull", np.log, lambda z: -np.expm1(-np.exp(np.minimum(z, 700))))
+_LOGNORMAL = Paper("lognormal", lambda hazard: -special.ndtri_exp(-hazard), special.ndtr)
 _PAPERS = {
-    families.NORMAL: Paper("lognormal", lambda hazard: -special.ndtri_exp(-hazard), special.ndtr),
-    families.LOGISTIC: Paper("log-logistic", lambda hazard: hazard + np.log(-np.expm1(-hazard)), special.expit),
+    "lognormal": _LOGNORMAL,
+    "birnbaum-saunders": _LOGNORMAL,
+    "loglogistic": Paper("log-logistic", lambda hazard: hazard + np.log(-np.expm1(-hazard)), special.expit),
+    "frechet": Paper(
+        "Fréchet",
+        lambda hazard: -np.log(-np.log(-np.expm1(-np.minimum(hazard, 36.0)))),
+        lambda z: np.exp(-np.exp(np.minimum(-z, 700))),
+    ),
 }
 
 
-def paper_of(model: Any) -> Paper:
-    return _PAPERS.get(getattr(model, "family", None), _WEIBULL)  # type: ignore[arg-type]
+def paper_of(model: BaseModel) -> Paper:
+    """The Weibull's serves a family that has no straight line, and parts of different families."""
+    return _PAPERS.get(model_parts.family_name(model), _WEIBULL)
 
 
 def sample_of(rows: np.ndarray, most: int = MOST_POINTS) -> np.ndarray:

@@ -6,7 +6,11 @@ import numpy as np
 
 from alt_jax.display import Sheet
 from alt_jax.fitting.single import Fit
+from alt_jax.lives.mode_rows import MODE
+from alt_jax.models import label_codes
 from alt_jax.models.base import LifeModel
+from alt_jax.report import model_parts
+from alt_jax.report.observed import lives_of
 from alt_jax.report.page import number_text, sentence
 from alt_jax.report.summary import Summary
 from alt_jax.report.view import View
@@ -20,19 +24,26 @@ class Checks(NamedTuple):
 
 
 def data_sheet(fit: Fit) -> Sheet:
-    view = View(fit)
-    views = {"x failed": view, "y failed": View(fit, "y")} if view.model.is_paired else {"failed": view}
+    view = View(fit, every_row=True)
+    model, data = view.model, view.data
+    failed = {"failed": np.isfinite(view.lives.upper)}
+    if model.is_paired:
+        failed = {f"{of} failed": np.isfinite(lives_of(data, of).upper) for of in "xy"}
+    elif modes := model_parts.modes(model):
+        failed = {f"failed by {mode}": failed["failed"] & (data[MODE] == label_codes.code(mode)) for mode in modes}
     levels = [] if view.is_banded or not view.conditions else view.levels
+    units = np.broadcast_to(model.units_by_row(data), view.lives.units.shape)
 
     def counts(rows: np.ndarray | slice) -> list[int]:
-        units = view.lives.units[rows]
-        return [int(units.sum()), *(int(units @ np.isfinite(each.lives.upper[rows])) for each in views.values())]
+        return [round(units[rows].sum()), *(int(view.lives.units[rows] @ each[rows]) for each in failed.values())]
 
     rows = [[level.label, *counts(level.rows)] for level in levels]
     rows += [["all", *counts(slice(None))]] if len(rows) != 1 else []
-    header = [", ".join(view.conditions), "pairs" if view.model.is_paired else "units", *views]
-    late = int(view.lives.units @ (view.lives.entry > 0))
+    header = [", ".join(view.conditions), "pairs" if model.is_paired else "units", *failed]
+    late = round(units @ (view.lives.entry > 0))
     notes = [f"{late:,} entered the test late, and the fit allows for that."] if late else []
+    if view.ceilings is not None:
+        notes.append("The data are truncated: they hold only units that failed by a set time. The fit allows for that.")
     return Sheet("The data", header, rows, notes)
 
 
@@ -40,7 +51,9 @@ def check(summary: Summary) -> Checks:
     fit = summary.fit
     if not fit.ok or not fit._fitted.is_ml:
         return Checks([], [])
-    has_levels = isinstance(fit.model, LifeModel) and fit.model.conditions
+    # Profiles have no levels of stress, and a mixture's populations cannot be matched across levels.
+    is_testable = not model_parts.options(fit._model).keys() & {"profiles", "mixture"}
+    has_levels = is_testable and isinstance(fit.model, LifeModel) and fit.model.conditions
     parts = [_level_tests(fit)] if has_levels else []
     parts.append(_curvature(summary))
     return Checks([s for part in parts for s in part.sheets], [w for part in parts for w in part.warnings])

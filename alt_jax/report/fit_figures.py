@@ -5,14 +5,19 @@ from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
+from matplotlib.axes import Axes
 
-from alt_jax.models.base import LifeModel
+from alt_jax.fitting.interval_results import Interval
+from alt_jax.models.base import TRUNCATED_ABOVE, LifeModel
+from alt_jax.report import axes, model_parts
 from alt_jax.report.likelihood_plots import profile
 from alt_jax.report.probability_plots import probability, residuals
+from alt_jax.report.ranking import Candidate, with_estimates
 from alt_jax.report.stress_plots import life_stress, pairs
 from alt_jax.report.summary import Summary
 
 _MOST_PROFILES = 8
+_MOST_MODES = 8
 # A profile costs some hundreds of fits.
 _MOST_ROWS_TO_PROFILE = 100_000
 
@@ -38,22 +43,56 @@ def life_plots(summary: Summary) -> Iterator[Plot]:
     share = None if model.is_paired or not request.quantiles else request.quantiles[0]
     for column in model.stress_columns if fit.ok else ():
         options: dict[str, Any] = {"stress": column, "p": share, "method": method, "level": _level(summary)}
-        reach = ", carried on to the level of use" if request.at else ""
+        reach = ", carried on to the level of use" if column in request.at else ""
         caption = f"Life against {column}{reach}. The band joins the confidence intervals at each stress."
+        if column in fit._model.label_columns:
+            caption = f"Life at each level of {column}, with confidence intervals."
         yield Plot(partial(life_stress, fit, request.at, **options), caption)
+    modes = [mode for mode in model_parts.modes(fit._model) if mode in model.lives][:_MOST_MODES]
     lives = ("x", "y") if model.is_paired else (None,)
-    for of in lives:
+    for of in (*lives, *modes):
         caption = f"Probability plot{f' of {of}' if of else ''}. The points are the data, allowing for censoring."
         caption += " The lines are the fit, and the points should follow them." if fit.ok else ""
+        caption += " A unit that failed by another mode counts as a survivor." if of in modes else ""
         yield Plot(partial(probability, fit, request.at, of=of), caption)
     if model.is_paired:
         yield Plot(partial(pairs, fit), "The two lives of each pair. Above the diagonal, y outlived x.")
-    for of in lives if fit.ok and model.conditions else ():
+    has_levels = any(np.ptp(fit._fitted.batch.one(0)[name]) for name in model.conditions)
+    # Truncation ties the modes together.
+    apart = modes if modes and TRUNCATED_ABOVE not in fit.data else lives
+    for of in apart if fit.ok and has_levels else ():
         whose = f" of {of}" if of else ""
         caption = f"Residuals{whose} from all levels together. They follow the line if the distribution is right."
         yield Plot(partial(residuals, fit, of=of), caption, wide=False)
         caption = f"Residuals{whose} against fitted life. Allowing for censoring, they should show no trend."
         yield Plot(partial(residuals, fit, "fitted", of=of), caption, wide=False)
+
+
+def ranking_plots(candidates: list[Candidate]) -> list[Plot]:
+    """The first prediction under each model, if there are two to compare."""
+    leads = {
+        name: summary.predictions[0].interval
+        for name, summary in with_estimates(candidates).items()
+        if summary.predictions and 0 < summary.predictions[0].interval.estimate < np.inf
+    }
+    if len(leads) < 2:
+        return []
+    caption = f"{next(iter(leads.values())).label} and its interval under each model, with the lowest AIC at the top."
+    return [Plot(partial(_compare, leads), caption, wide=False)]
+
+
+def _compare(leads: dict[str, Interval], *, ax: Axes) -> None:
+    axes.prepared(ax).set_xscale("log")
+    estimates, lower, upper = np.array([(each.estimate, each.lower, each.upper) for each in leads.values()]).T
+    rows, ends = np.arange(len(leads)), np.concatenate([estimates, lower, upper])
+    # An end that is unlimited, or very far off, runs past the edge.
+    near = ends[(ends > estimates.min() / 1e3) & (ends < estimates.max() * 1e3)]
+    low, high = ax.set_xlim(near.min() / 1.2, near.max() * 1.2)
+    ax.hlines(rows, np.clip(lower, low, high), np.clip(upper, low, high), color=axes.colour(0), linewidth=1.8)
+    ax.plot(estimates, rows, "D", color=axes.colour(0), markeredgecolor="white")
+    ax.set_yticks(rows, list(leads))
+    ax.set(ylim=(len(leads) - 0.5, -0.5), xlabel=axes.plain(next(iter(leads.values())).label))
+    axes.label_log_axis(ax.xaxis)
 
 
 def profile_plots(summary: Summary) -> list[Plot]:

@@ -10,7 +10,7 @@ from alt_jax.fitting.interval_results import Interval
 from alt_jax.fitting.single import Fit
 from alt_jax.inference.bootstrap import DEFAULT_REPLICATES
 from alt_jax.models.base import LifeModel
-from alt_jax.report import fit_checks, fit_figures, fit_text, ranking
+from alt_jax.report import fit_checks, fit_figures, fit_text, model_parts, ranking
 from alt_jax.report.page import Card, Page, Path, check_destination, number_text
 from alt_jax.report.ranking import Candidate, Group
 from alt_jax.report.summary import Request, Summary, calibrated, collecting, settings_text, summarise
@@ -24,7 +24,7 @@ _MOST_GROUPS_IN_FULL = 12
 def report(
     fit: Fit,
     path: Path,
-    at: Mapping[str, float] | None = None,
+    at: Mapping[str, Any] | None = None,
     *,
     p: float | Sequence[float] = (),
     time: float | Sequence[float] = (),
@@ -41,7 +41,10 @@ def report(
     `side`, `replicates` and `seed` are those of `fit.interval`.
     """
     check_destination(path)
-    use = {name: value for name, value in View(fit).checked(at).items() if name in at} if at else {}
+    use = {}
+    if at:
+        view = View(fit, every_row=True)
+        use = {name: value for name, value in view.labelled(view.checked(at)).items() if name in at}
     request = Request(use, np.ravel(p).tolist(), np.ravel(time).tolist(), method, level, replicates, seed, side)
     page = Page(title, fit_text.model_title(require_fit(fit).model))
     _add_fit(page, summarise(fit, request), 2, in_full=True)
@@ -80,6 +83,8 @@ def _add_ranking(page: Page, candidates: list[Candidate], level: int) -> None:
     )
     page.table(ranking.aic_sheet(candidates))
     page.table(ranking.life_sheet(candidates))
+    for plot in fit_figures.ranking_plots(candidates):
+        _add_plot(page, plot)
 
 
 def _add_overview(page: Page, groups: list[Group], count: int) -> None:
@@ -113,6 +118,8 @@ def _add_fit(page: Page, summary: Summary, level: int, *, in_full: bool) -> None
     with collecting(warnings):
         checks = fit_checks.check(summary) if in_full else fit_checks.Checks([], [])
         corrected = _calibrated(summary, warnings) if in_full and summary.has_few_failures else None
+    # The profile intervals stand beside the calibrated ones already.
+    warnings = [text.removesuffix(". Compare it with method='profile'") if corrected else text for text in warnings]
     warnings += checks.warnings
 
     page.heading("Answer", level)
@@ -146,7 +153,19 @@ def _calibrated(summary: Summary, warnings: list[str]) -> Summary | None:
 
 
 def _headline(summary: Summary) -> list[Interval]:
-    return [entry.interval for entry in summary.predictions] or [entry for entry in summary.params if entry.se != 0]
+    """The figures for the cards, most telling first."""
+    model, predicted = summary.fit._model, summary.predictions
+    if not predicted:
+        return [entry for entry in summary.params if entry.se != 0]
+    used = model_parts.options(model)
+    if "modes" in used:
+        # The first quantity for every life comes before the second for any.
+        each = len(predicted) // len({entry.arguments["of"] for entry in predicted})
+        predicted = [entry for _, entry in sorted(enumerate(predicted), key=lambda pair: pair[0] % max(each, 1))]
+    if not used.keys() & {"limited_failure", "mixture"}:
+        return [entry.interval for entry in predicted]
+    shares = [entry for entry in summary.params if entry.label == "p"]
+    return shares + [entry for _, entry in predicted if entry.estimate != np.inf]
 
 
 def _range_text(entry: Interval) -> str:

@@ -3,9 +3,10 @@
 import numpy as np
 
 from alt_jax.engine.status import Status
-from alt_jax.models.base import AcceleratedModel, BaseModel, LifeModel, rows_with_failures
-from alt_jax.models.stress import Stress
-from alt_jax.report.model_parts import stress_relations
+from alt_jax.lives.populations import SUSCEPTIBLE
+from alt_jax.models.base import BaseModel, LifeModel, rows_with_failures
+from alt_jax.models.stress import FACTOR, Stress
+from alt_jax.report import model_parts, observed
 from alt_jax.report.page import number_text, sentence
 from alt_jax.report.summary import Summary, settings_text
 from alt_jax.report.view import View
@@ -24,6 +25,24 @@ _MODELS = {
         "Log life is logistic, with scale sigma. Its median is the intercept plus any stress terms.",
     ),
     "exponential": ("Exponential", "Life is exponential. The log of its mean is the intercept plus any stress terms."),
+    "gamma": ("Gamma", "Life is gamma, with a common shape. Its log scale is the intercept plus any stress terms."),
+    "generalized-gamma": (
+        "Generalised gamma",
+        "Life is generalised gamma, in Prentice's form: Q = 1 is the Weibull, and Q = 0 the lognormal. Log life has "
+        "scale sigma, and its location is the intercept plus any stress terms.",
+    ),
+    "frechet": (
+        "Fréchet",
+        "Life is Fréchet, with shape 1/sigma. Its log scale is the intercept plus any stress terms.",
+    ),
+    "birnbaum-saunders": (
+        "Birnbaum–Saunders",
+        "Life is Birnbaum–Saunders, with shape alpha. Its log median is the intercept plus any stress terms.",
+    ),
+    "distribution": (
+        "User-defined",
+        "Life has a distribution that you supplied. Its log scale is the intercept plus any stress terms.",
+    ),
     "linear-exponential": ("Linear-exponential", "Life is exponential, with mean beta0 + beta1 × stress."),
     "hougaard-series": (
         "Hougaard series",
@@ -54,8 +73,18 @@ _MODELS = {
         "random environment, and delta = 1 is independence.",
     ),
 }
-_RELATIONS = {f"{name.lower()}-{unit}": name for name in ("Arrhenius", "Eyring") for unit in "ck"}
+_RELATIONS = {f"{name.lower()}-{unit}": name for name in ("Arrhenius", "Eyring") for unit in "ckf"}
 _RELATIONS |= {"power": "inverse power", "loglinear": "log-linear", "<lambda>": "custom"}
+_KELVIN = {"c": "{} + 273.15", "k": "{}", "f": "({} + 459.67) × 5/9"}
+_OPTIONS = {
+    "threshold": "No unit fails before the time threshold, and life as described above is counted from then.",
+    "profiles": "Stress changed with time, and the model is Nelson's cumulative exposure: at each moment a unit uses "
+    "its life at the rate that the stress of that moment would give.",
+    "mixture": "Units come from two populations, each with parameters of its own, and the share p is in the first.",
+    "limited_failure": "Only the share p can fail at all, and the distribution above is that of those units.",
+    "modes": "Each failure mode has parameters of its own. The modes are independent, which the data cannot confirm, "
+    "and the first to come ends a unit's life.",
+}
 _INTERVALS = {
     "profile": "A profile interval holds every value that a likelihood-ratio test would not reject. It follows the "
     "shape of the likelihood, and so need not be symmetric.",
@@ -72,10 +101,20 @@ _INTERVALS = {
 
 
 def model_title(model: BaseModel, *others: BaseModel) -> str:
-    name = f"{_MODELS[model.name][0]} model" if model.name in _MODELS else "Your own likelihood"
-    relations = stress_relations(model) if isinstance(model, LifeModel) else {}
-    laws = [f"{_RELATIONS.get(relation, relation)} relation in {column}" for column, relation in relations.items()]
-    return ", ".join([name, *laws])
+    """The `others` differ only in their family."""
+    parts = [part for each in (model, *others) for part in model_parts.innermost(each).values()]
+    if not isinstance(model, LifeModel) or any(part.name not in _MODELS for part in parts):
+        return "Your own likelihood"
+    *first, last = dict.fromkeys(_MODELS[part.name][0] for part in parts)
+    families = f"{', '.join(first)} and {last} models" if first else f"{last} model"
+    laws = [
+        f"factor {column}" if relation == FACTOR else f"{_RELATIONS.get(relation, relation)} relation in {column}"
+        for column, relation in model_parts.stress_relations(model).items()
+    ]
+    used = model_parts.options(model)
+    laws += [f"{first} × {second}" for first, second in used.get("interactions", ())]
+    laws += [f"sigma depending on {column}" for column in used.get("sigma_stress", ())]
+    return ", ".join([model_parts.full_name(model, families), *laws, *["stress profiles"] * ("profiles" in used)])
 
 
 def opening(summary: Summary) -> str:
@@ -104,18 +143,27 @@ def reading(summary: Summary) -> str:
         if summary.predictions:
             parts.append("A pair in series lasts until its first failure, and a pair in parallel until its second.")
         parts.append(f"The fitted correlation of the two lives is {number_text(summary.correlation, 3)}.")
+    lives = {entry.arguments["of"] for entry in summary.predictions}
+    if lives & set(model_parts.modes(fit._model)):
+        parts.append(
+            "A figure that names no mode is the system's. A mode's is the life with all other modes cured."
+        )
+    if SUSCEPTIBLE in lives:
+        parts.append(
+            "Only the share p, the susceptible units, can fail. So of all units, a later quantile is infinite."
+        )
     if fit.ok and summary.predictions and summary.request.at:
-        parts += _extrapolation(View(fit), summary)
+        parts += _extrapolation(View(fit, every_row=True), summary)
     return " ".join(parts)
 
 
 def _extrapolation(view: View, summary: Summary) -> list[str]:
-    use, data = view.checked(summary.request.at), view.data
-    failed, columns = rows_with_failures(data), view.model.stress_columns
-    if not failed.any() or all(data[name][failed].min() <= use[name] <= data[name][failed].max() for name in columns):
+    use, failed = view.checked(summary.request.at), rows_with_failures(view.data)
+    reached = observed.final_stresses(view.model, view.data)
+    tested = {name: reached[name][failed] for name in reached if name in use and name not in view.model.labels}
+    if not failed.any() or all(values.min() <= use[name] <= values.max() for name, values in tested.items()):
         return []
-    tested = {name: data[name][failed] for name in columns}
-    ratios = view.quantile(0.5, use) / view.quantile(0.5, use | tested)
+    ratios = view.median(use) / view.median(use | tested)
     if not np.isfinite(ratios).all():
         return []
     k = np.argmin(np.abs(np.log(ratios)))
@@ -128,19 +176,41 @@ def _extrapolation(view: View, summary: Summary) -> list[str]:
 
 def _relation_sentence(stress: Stress) -> str:
     name, column, parameter = stress.relation.name, stress.column, stress.parameter
+    if name == FACTOR:
+        return f"A parameter {column}[level] is the log of life at that level over life at the one level that has none."
+    if name == "reciprocal":
+        return f"Life is proportional to exp({parameter} / {column})."
     if name == "power":
         return f"Life is proportional to {column} to the power −{parameter}."
     if name.startswith(("arrhenius-", "eyring-")):
         law = f"exp({parameter} / kT)" + (" / T" if name.startswith("eyring") else "")
-        kelvin = f"{column} + 273.15" if name.endswith("-c") else column
+        kelvin = _KELVIN[name[-1]].format(column)
         return f"Life is proportional to {law}, with {parameter} in eV, k Boltzmann's constant and T = {kelvin} kelvin."
     return f"Life is proportional to exp({parameter} × {column if name == 'loglinear' else f'{name}({column})'})."
 
 
 def model_paragraph(model: BaseModel) -> str:
+    owners: dict[str, list[str]] = {}
+    for prefix, part in model_parts.innermost(model).items():
+        owners.setdefault(_description(part), []).append(prefix.removesuffix("."))
+    parts = [text if len(owners) == 1 else f"For {', '.join(names)}: {text}" for text, names in owners.items()]
+    used = model_parts.options(model)
+    return " ".join([*parts, *(text for option, text in _OPTIONS.items() if option in used)])
+
+
+def _description(model: BaseModel) -> str:
     parts = [_MODELS[model.name][1] if model.name in _MODELS else "The model is a log-likelihood that you supplied."]
-    if isinstance(model, AcceleratedModel):
-        parts += map(_relation_sentence, model.stresses)
+    parts += dict.fromkeys(map(_relation_sentence, model_parts.stresses(model)))
+    used = model_parts.options(model)
+    parts += [
+        f"Log life also has the square of the term in {first}."
+        if first == second
+        else f"Log life also has the product of the terms in {first} and {second}."
+        for first, second in used.get("interactions", ())
+    ]
+    if "sigma_stress" in used:
+        terms = " and ".join(f"{column} ({relation})" for column, relation in used["sigma_stress"].items())
+        parts.append(f"The log of sigma is log_sigma plus terms in {terms}.")
     return " ".join(parts)
 
 
@@ -164,5 +234,5 @@ def estimation_paragraph(summary: Summary) -> str:
 def warnings_of(summary: Summary) -> list[str]:
     """The fit's warnings, less the one that `opening` has given already."""
     fit = summary.fit
-    edge = [summary.message] if fit.status == Status.BOUNDARY else []
+    edge = [summary.message] if fit.status == Status.BOUNDARY or fit._remark else []
     return [message for message in summary.warnings if message != f"{fit.status}: {summary.message}"] + edge

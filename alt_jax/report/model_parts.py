@@ -31,10 +31,21 @@ def innermost(model: BaseModel) -> dict[str, BaseModel]:
 
 def model_of_life(model: LifeModel, of: str) -> LifeModel:
     """The part whose life `of` is: a mode, a population, or the whole."""
-    if isinstance(model, LimitedFailure) and of in model.model.lives:
+    if not isinstance(model, Wrapper) or (isinstance(model, LimitedFailure) and of in model.model.lives):
         return model
-    found = model.part_named(of) if isinstance(model, Wrapper) else None
-    return model if found is None else model_of_life(model.parts[found[0]], found[1])  # type: ignore[attr-defined]
+    found = model.part_named(of)
+    return model if found is None else model_of_life(model.parts[found[0]], found[1])
+
+
+def modes(model: BaseModel) -> tuple[str, ...]:
+    return model.labels[MODE] if isinstance(model, Wrapper) and model.has_modes else ()
+
+
+def only_scales(model: BaseModel) -> bool:
+    """Whether a change of conditions multiplies every life by one factor."""
+    if isinstance(model, LocationScale):
+        return not (model.sigma_stress or model.threshold or model.profiles)
+    return not isinstance(model, Wrapper)
 
 
 def stresses(model: BaseModel) -> list[Stress]:
@@ -67,15 +78,14 @@ def stress_relations(model: LifeModel) -> dict[str, str]:
 def options(model: BaseModel) -> dict[str, Any]:
     """Those in use anywhere in the model, as plain values."""
     parts, every = location_scales(model), [part for _, part in layers(model)]
-    labels = model.labels if isinstance(model, LifeModel) else {}
     found = {
         "interactions": list(dict.fromkeys(pair for part in parts for pair in part.interactions)),
         "sigma_stress": _relations(sigma_stresses(model)),
         "threshold": any(part.threshold for part in parts),
-        "profiles": any(part.profiles for part in parts) and labels[PROFILE],
+        "profiles": next((part.labels[PROFILE] for part in parts if part.profiles), ()),
         "mixture": any(isinstance(part, Mixture) for part in every),
         "limited_failure": any(isinstance(part, LimitedFailure) for part in every),
-        "modes": getattr(model, "has_modes", False) and labels[MODE],
+        "modes": modes(model),
     }
     return {name: value for name, value in found.items() if value}
 

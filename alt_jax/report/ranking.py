@@ -1,6 +1,7 @@
 """One or several models of the same rows, in order of AIC."""
 
 import math
+from dataclasses import replace
 from typing import Any, NamedTuple
 
 from alt_jax.display import Sheet
@@ -8,10 +9,10 @@ from alt_jax.engine.status import Status
 from alt_jax.inference.ratio_tests import free_parameters
 from alt_jax.models.base import LifeModel
 from alt_jax.report.model_parts import family_name
-from alt_jax.report.summary import Summary
+from alt_jax.report.summary import Summary, collecting
 
-CLOSE = 2.0
-"""Models within this much of the lowest AIC fit about as well as it does."""
+# Models within this much of the lowest AIC fit about as well as the best.
+_CLOSE = 2.0
 
 
 class Candidate(NamedTuple):
@@ -40,54 +41,59 @@ class Group(NamedTuple):
 
 
 def ranked(candidates: list[Candidate]) -> list[Candidate]:
-    """Those with no estimate come last."""
-    return sorted(candidates, key=lambda candidate: math.inf if math.isnan(candidate.aic) else candidate.aic)
+    """Those with no estimate come last. The first carries any warning about the order."""
+    order = sorted(candidates, key=lambda candidate: math.inf if math.isnan(candidate.aic) else candidate.aic)
+    summaries = list(with_estimates(order).values())
+    if len(summaries) > 1 and order[0].model.is_paired:
+        from alt_jax.fitting.comparison import compare
+
+        # Only some models of pairs allow ties, and `compare` warns where that spoils the order.
+        warnings = list(summaries[0].warnings)
+        with collecting(warnings):
+            compare([summary.fit for summary in summaries])
+        order[0] = Candidate(order[0].model, replace(summaries[0], warnings=warnings))
+    return order
 
 
-def _estimates(candidates: list[Candidate]) -> list[tuple[Candidate, Summary]]:
-    return [(each, each.outcome) for each in candidates if isinstance(each.outcome, Summary) and each.outcome.fit.ok]
+def with_estimates(candidates: list[Candidate]) -> dict[str, Summary]:
+    return {each.name: each.outcome for each in candidates if isinstance(each.outcome, Summary) and each.outcome.fit.ok}
 
 
 def aic_sheet(candidates: list[Candidate]) -> Sheet:
     """Of candidates that are `ranked`, with each one's first prediction."""
-    leads = [summary.predictions[0].interval.label for _, summary in _estimates(candidates) if summary.predictions][:1]
+    summaries, lowest = with_estimates(candidates), candidates[0].aic
+    leads = {name: entry.interval for name, summary in summaries.items() for entry in summary.predictions[:1]}
+    lead = list({entry.label for entry in leads.values()})
     rows = []
     for each in candidates:
-        row: list[Any] = [math.nan] * (4 + len(leads))
-        for _, summary in _estimates([each]):
-            row = [free_parameters(summary.fit._fitted.estimator), summary.fit.loglik, each.aic]
-            row += [each.aic - candidates[0].aic, *(entry.interval.estimate for entry in summary.predictions[:1])]
+        row: list[Any] = [math.nan] * (4 + len(lead))
+        if summary := summaries.get(each.name):
+            row = [free_parameters(summary.fit._fitted.estimator), summary.fit.loglik, each.aic, each.aic - lowest]
+            row += [leads[each.name].estimate] if leads else []
         rows.append((each.name, each.status, *row))
-    header = ("model", "status", "parameters", "loglik", "AIC", "above best", *leads)
-    return Sheet("Models, best first by AIC", header, rows, _verdict(candidates))
-
-
-def _verdict(candidates: list[Candidate]) -> list[str]:
-    close = [(each, summary) for each, summary in _estimates(candidates) if each.aic <= candidates[0].aic + CLOSE]
-    if len(close) < 2:
-        return []
-    names = [each.name for each, _ in close]
-    text = f"The data hardly choose between {', '.join(names[:-1])} and {names[-1]}, within {CLOSE:g} in AIC."
-    leads = [entry.interval for _, summary in close for entry in summary.predictions[:1]]
-    values = [entry.estimate for entry in leads]
-    if leads and all(map(math.isfinite, values)):
-        text += f" Their {leads[0].label} runs from {min(values):.6g} to {max(values):.6g}."
-    return [text, "Each interval takes its own model as true."]
+    header = ("model", "status", "parameters", "loglik", "AIC", "above best", *lead)
+    close, notes = [each.name for each in candidates if each.aic <= lowest + _CLOSE], []
+    if len(close) > 1:
+        notes = [f"The data hardly choose between {', '.join(close[:-1])} and {close[-1]}, within {_CLOSE:g} in AIC."]
+        values = [leads[name].estimate for name in close if name in leads]
+        if values and all(map(math.isfinite, values)):
+            notes.append(
+                f"Their {lead[0]} runs from {min(values):.6g} to {max(values):.6g}; no interval allows for that."
+            )
+    return Sheet("Models, best first by AIC", header, rows, notes)
 
 
 def life_sheet(candidates: list[Candidate]) -> Sheet:
     """Each quantity under each model that has an estimate, with its interval."""
-    sheets = [(each.name, summary.prediction_sheet()) for each, summary in _estimates(candidates)]
+    sheets = {name: summary.prediction_sheet() for name, summary in with_estimates(candidates).items()}
     if not sheets:
         return Sheet("", (), ())
-    header = max((sheet.header for _, sheet in sheets), key=len)
-    # The scale means something else in each family.
-    shared = [entry.interval.label for entry in _estimates(candidates)[0][1].predictions]
+    widest = max(sheets.values(), key=lambda sheet: len(sheet.header))
+    labels = list(dict.fromkeys(row[0] for sheet in sheets.values() for row in sheet.rows))
     rows = [
-        (label, name, *row[1:], *[""] * (len(header) - len(row)))
-        for label in shared
-        for name, sheet in sheets
+        (row[0], name, *row[1:], *[""] * (len(widest.header) - len(row)))
+        for name, sheet in sheets.items()
         for row in sheet.rows
-        if row[0] == label
     ]
-    return Sheet(sheets[0][1].title, (header[0], "model", *header[1:]), rows)
+    rows.sort(key=lambda row: labels.index(row[0]))
+    return Sheet(widest.title, (widest.header[0], "model", *widest.header[1:]), rows)

@@ -4,76 +4,25 @@ from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
-from matplotlib import ticker
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
 from alt_jax.fitting.interval_results import Prediction
 from alt_jax.fitting.single import Fit
 from alt_jax.inference.intervals import choose_method
-from alt_jax.models.base import AcceleratedModel
-from alt_jax.models.stress import RELATIONS, Relation
-from alt_jax.report import axes
+from alt_jax.lives.populations import SUSCEPTIBLE
+from alt_jax.lives.profiles import PROFILE
+from alt_jax.report import axes, observed
 from alt_jax.report.empirical import Lives
 from alt_jax.report.page import number_text
+from alt_jax.report.stress_axis import StressAxis
 from alt_jax.report.summary import collecting, settings_text
-from alt_jax.report.view import MOST_LEVELS, View
+from alt_jax.report.view import View, require_fit
 
-_BAND_POINTS = 17
 _GUIDES = {0.5: "--", 0.9: ":"}
 _FARTHEST_END = 1e3
 # Each point of a profile band costs about ten fits.
 _MOST_ROWS_TO_PROFILE = 20_000
-
-
-class _StressAxis:
-    """The scale on which a stress's relation is a straight line."""
-
-    def __init__(self, view: View, column: str) -> None:
-        stresses = view.model.stresses if isinstance(view.model, AcceleratedModel) else ()
-        self.column = column
-        self.relation: Relation | None = next((s.relation for s in stresses if s.column == column), None)
-        # A user's function need have no inverse, so its values are drawn on a linear axis.
-        self.is_function = self.relation is not None and self.relation not in RELATIONS.values()
-
-    def place(self, values: Any) -> np.ndarray:
-        values = np.asarray(values, float)
-        return np.asarray(self.relation.term(values)) if self.relation and self.is_function else values
-
-    def apply(self, ax: Axes) -> None:
-        relation, label = self.relation, self.column
-        if relation and self.is_function:
-            label = f"{relation.name.replace('<lambda>', 'g')}({self.column})"
-        elif relation and relation.name == "power":
-            ax.set_xscale("log")
-            label += " (log scale)"
-        elif relation and np.isfinite(relation.lowest):
-            zero = relation.lowest
-
-            def reciprocal(temperature: Any) -> Any:
-                return -1 / np.maximum(temperature - zero, 1e-9)
-
-            ax.set_xscale("function", functions=(reciprocal, lambda value: zero - 1 / np.minimum(value, -1e-12)))
-            label += " (Arrhenius scale)"
-        ax.set_xlabel(axes.plain(label))
-
-    def span(self, ax: Axes, values: np.ndarray) -> np.ndarray:
-        """Stresses evenly spread along the axis, and the axis's limits and ticks to suit them."""
-        scale = ax.xaxis.get_transform()
-        low, high = scale.transform(np.array([values.min(), values.max()]))
-        grid = np.clip(scale.inverted().transform(np.linspace(low, high, _BAND_POINTS)), values.min(), values.max())
-        if self.is_function:
-            return values[np.unique(np.linspace(0, len(values) - 1, _BAND_POINTS).round().astype(int))]
-        ticks = values[:1].tolist()
-        for value in values[1:] if len(values) <= MOST_LEVELS + 1 else ():
-            if np.diff(scale.transform(np.array([ticks[-1], value])))[0] > (high - low) / 20:
-                ticks.append(value)
-        ax.xaxis.set_major_locator(
-            ticker.FixedLocator(ticks) if len(ticks) > 1 else ticker.MaxNLocator(6, steps=[1, 2, 5, 10])
-        )
-        ax.xaxis.set_major_formatter(ticker.FuncFormatter(lambda value, _: number_text(value, 6)))
-        ax.xaxis.set_minor_locator(ticker.NullLocator())
-        return grid
 
 
 def life_stress(
@@ -91,27 +40,32 @@ def life_stress(
 
     The line with a band is the quantile `p`: by default B10, or for pairs the means of x and y. The band joins
     pointwise intervals, by `method` "profile" or "wald". Other stresses are held at `at`, or else at a middle
-    level, and the fit moves the data there.
+    level, and the fit moves the data there. A factor has an interval at each level. Under limited failure, `of` is
+    "susceptible" by default. A stress that changed with time is drawn as constant, without the data.
     """
-    views = [View(fit, of)]
-    model = views[0].model
-    views += [View(fit, "y")] if model.is_paired and of is None else []
+    is_limited = SUSCEPTIBLE in getattr(require_fit(fit).model, "lives", ())
+    view = View(fit, SUSCEPTIBLE if of is None and is_limited else of)
+    model, columns = view.model, view.part.stress_columns
+    views = [view, View(fit, "y")] if model.is_paired and of is None else [view]
     fit._with_estimate("a plot of life against stress", ml=False)
-    if not model.stress_columns:
+    if not columns:
         raise ValueError("this fit has no stress to plot life against")
-    column = model.stress_columns[0] if stress is None else stress
-    if column not in model.stress_columns:
-        raise ValueError(f"stress= must be one of {', '.join(map(repr, model.stress_columns))}, not {stress!r}")
+    column = columns[0] if stress is None else stress
+    if column not in columns:
+        raise ValueError(f"stress= must be one of {', '.join(map(repr, columns))}, not {stress!r}")
     if method not in (None, "profile", "wald"):
         raise ValueError(f"the band's method must be 'profile' or 'wald', not {method!r}")
-    is_large = len(views[0].lives.units) > _MOST_ROWS_TO_PROFILE
+    is_large = len(view.lives.units) > _MOST_ROWS_TO_PROFILE
     method = choose_method(fit._fitted, method or ("wald" if is_large else None))
-    held = (
-        views[0].checked(at) if at else views[0].levels[len(views[0].levels) // 2].at | dict(model.default_conditions)
-    )
-    tested, others = views[0].conditions[column], {name: value for name, value in held.items() if name != column}
+    reached, is_constant = observed.final_stresses(view.part, view.data), column in view.conditions
+    held = view.checked(at) if at else view.levels[len(view.levels) // 2].at | dict(model.default_conditions)
+    has_use = bool(at) and column in held
+    if column not in held:
+        middles = {name: float(np.sort(values)[len(values) // 2]) for name, values in reached.items()}
+        held = middles | {name: value for name, value in held.items() if name != PROFILE}
+    tested, others = reached[column], {name: value for name, value in held.items() if name != column}
 
-    ax, axis = axes.prepared(ax), _StressAxis(views[0], column)
+    ax, axis = axes.prepared(ax), StressAxis(view, column)
     axis.apply(ax)
     is_log = axis.relation is not None
     ax.set_yscale("log" if is_log else "linear")
@@ -124,26 +78,49 @@ def life_stress(
     # Where there is no interval the band has a gap, which needs no warning at every point.
     with collecting([]):
         along = others | {column: grid}
-        bands = [fit.predict(**quantity, at=along, of=view.of, method=method, level=level) for view in views]
+        bands = [fit.predict(**quantity, at=along, of=each.of, method=method, level=level) for each in views]
+    if not np.isfinite(bands[0].estimate).any():
+        raise ValueError(f"{bands[0].intervals[0].label} is infinite at every stress; choose a smaller share")
 
     x, tints = axis.place(grid), [axes.colour(0), axes.colour(3)][: len(views)]
     for band, tint in zip(bands, tints, strict=True):
-        name = f"{band.intervals[0].label}, {100 * level:g}% {method.replace('wald', 'Wald')} band"
-        ax.plot(x, band.estimate, color=tint, linewidth=1.8, label=name, zorder=3)
-    for share, style in () if model.is_paired else _GUIDES.items():
-        if share != p:
-            ax.plot(x, views[0].quantile(share, along), style, color=axes.GREY, linewidth=1, label=f"B{100 * share:g}")
-    _mark_data(ax, axis.place(tested), [view.moved(others | {column: tested}) for view in views], tints)
-    use = int(np.flatnonzero(grid == held[column])[0]) if at else None
+        kind = "intervals" if axis.levels else "band"
+        name = axes.plain(f"{band.intervals[0].label}, {100 * level:g}% {method.replace('wald', 'Wald')} {kind}")
+        ax.plot(x, band.estimate, "D" if axis.levels else "-", color=tint, linewidth=1.8, label=name, zorder=3)
+    if not model.is_paired:
+        _draw_guides(ax, view, x, along, quantity.get("p"), is_joined=not axis.levels)
+    if is_constant:
+        # Beside a level's interval, so that neither hides the other.
+        places = axis.place(tested) - 0.15 * bool(axis.levels)
+        _mark_data(ax, places, [each.moved(others | {column: tested}) for each in views], tints)
+    use = int(np.flatnonzero(grid == held[column])[0]) if has_use else None
     if use is not None:
         ax.axvline(x[use], color=axes.GREY, linewidth=0.8, linestyle="-.", label="use", zorder=1)
-    _shade(ax, x, bands, tints, use)
-    ax.set_ylabel("Life")
+    _shade(ax, x, bands, tints, use, is_joined=not axis.levels)
+    ax.set_ylabel("Life" if is_constant else "Life at constant stress")
     (axes.label_log_axis if is_log else axes.label_linear_axis)(ax.yaxis)
-    if others:
-        axes.note(ax, f"At {settings_text(others)}; the fit moves the data there")
+    notes = [f"At {settings_text(view.labelled(others))}" + "; the fit moves the data there" * is_constant] * bool(
+        others
+    )
+    notes += ["The units ran under changing stress, and are not shown"] * (not is_constant)
+    notes += ["Truncated data: longer lives were left out"] * (is_constant and view.ceilings is not None)
+    axes.note(ax, "\n".join(notes))
     axes.legend_beside(ax)
     return ax
+
+
+def _draw_guides(
+    ax: Axes, view: View, x: np.ndarray, along: dict[str, Any], p: float | None, *, is_joined: bool
+) -> None:
+    """The same quantile of each mode or population. With none, other quantiles of the one life."""
+    parts = [of for of in view.model.lives[1:] if of != SUSCEPTIBLE] if view.of == view.model.lives[0] else []
+    guides = [(p, of, "--", axes.colour(index), f"B{100 * p:g} of {of}") for index, of in enumerate(parts, 1) if p]
+    others = [(share, view.of, style, axes.GREY, f"B{100 * share:g}") for share, style in _GUIDES.items() if share != p]
+    for share, of, style, tint, label in guides or others:
+        lives = view.quantile(share, along, of)
+        if np.isfinite(lives).any():
+            style = style if is_joined else "x" if style == ":" else "s"
+            ax.plot(x, lives, style, color=tint, linewidth=1, markerfacecolor="none", label=axes.plain(label))
 
 
 def _mark_data(ax: Axes, x: np.ndarray, lives: list[Lives], tints: list[str]) -> None:
@@ -160,7 +137,9 @@ def _mark_data(ax: Axes, x: np.ndarray, lives: list[Lives], tints: list[str]) ->
     axes.explain_marks(ax, kinds)
 
 
-def _shade(ax: Axes, x: np.ndarray, bands: list[Prediction], tints: list[str], use: int | None) -> None:
+def _shade(
+    ax: Axes, x: np.ndarray, bands: list[Prediction], tints: list[str], use: int | None, *, is_joined: bool
+) -> None:
     """An end that is unlimited, or very far off, runs past the edge of the axes and does not stretch them."""
     for band in bands:
         for end in (band.lower, band.upper):
@@ -171,7 +150,10 @@ def _shade(ax: Axes, x: np.ndarray, bands: list[Prediction], tints: list[str], u
     low, high = ax.set_ylim(ax.get_ylim())
     for band, tint in zip(bands, tints, strict=True):
         lower, upper = np.clip([band.lower, band.upper], max(low / 10, 0), high * 10)
-        ax.fill_between(x, lower, upper, color=tint, alpha=0.15, linewidth=0)
+        if is_joined:
+            ax.fill_between(x, lower, upper, color=tint, alpha=0.15, linewidth=0)
+        else:
+            ax.vlines(x, lower, upper, color=tint, linewidth=1.8)
         if use is None or not np.isfinite(band.estimate[use]):
             continue
         point = (x[use], band.estimate[use])
@@ -205,7 +187,7 @@ def pairs(fit: Fit, *, ax: Axes | None = None) -> Axes:
         tint = axes.colour(index)
         for marker, (_, rows) in kinds.items():
             chosen = level.rows[(rows & shown)[level.rows]]
-            face, label = (tint, level.label) if marker == "o" else ("none", "")
+            face, label = (tint, axes.plain(level.label)) if marker == "o" else ("none", "")
             ax.plot(x[chosen], y[chosen], marker, color=tint, mfc=face, markersize=4.5, alpha=0.8, label=label)
     if x_runs.any() or y_runs.any():
         for marker, (label, rows) in kinds.items():

@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
@@ -14,7 +14,6 @@ from alt_jax.errors import DataWarning, FitWarning
 from alt_jax.fitting import messages
 from alt_jax.fitting.estimates import Estimates
 from alt_jax.fitting.interval_results import Interval
-from alt_jax.fitting.many import Fits
 from alt_jax.fitting.single import Fit
 from alt_jax.inference import intervals, predictions, zero_failures
 from alt_jax.inference.bootstrap import DEFAULT_REPLICATES
@@ -25,6 +24,9 @@ from alt_jax.inference.targets import Target
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.report import model_parts
 from alt_jax.runtime.precision import in_float64
+
+if TYPE_CHECKING:
+    from alt_jax.fitting.many import Fits
 
 _FEW_FAILURES = 30
 _USUAL_QUANTILES = (0.1, 0.5)
@@ -261,7 +263,7 @@ def _with_endless_lives_joined(fit: Fit, predicted: list[Predicted], warned: lis
 
 
 @in_float64
-def summarise_each(fits: Fits, request: Request, earlier_warnings: Sequence[str] = ()) -> Callable[[int], Summary]:
+def summarise_each(fits: "Fits", request: Request, earlier_warnings: Sequence[str] = ()) -> Callable[[int], Summary]:
     """Finds every data set's intervals at once, and gives a function from a position to its summary."""
     method = intervals.choose_method(fits._parts[0][1], request.method)
     with collecting([]):
@@ -309,7 +311,8 @@ def _entry_at(each: Interval, k: int) -> Interval:
 def calibrated(summary: Summary) -> Summary:
     """With calibrated intervals for the answer: the predictions or, if there are none, the parameters."""
     fit, options = summary.fit, summary.request.options("calibrated")
-    predicted = [Predicted(each, fit.predict(**each, **options).intervals[0]) for each, _ in summary.predictions]
+    finite = [each for each, entry in summary.predictions if entry.estimate != np.inf]
+    predicted = [Predicted(each, fit.predict(**each, **options).intervals[0]) for each in finite]
     free = [entry.label for entry in summary.params if entry.se != 0 and not predicted]
     params = [fit.interval(label, **options) for label in free]
     return replace(summary, method="calibrated", params=params, derived=[], predictions=predicted)
