@@ -23,7 +23,7 @@ def model_and_table(model: BaseModel, data: Any, by: Sequence[str] = ()) -> tupl
     """The table with its roles settled, and the model with what it takes from that, such as a factor's levels."""
     model, table = require_model(model), as_table(data)
     if isinstance(model, LifeModel):
-        table = account(table, paired=model.is_paired, claimed=model.columns_read, by=by)
+        table = account(table, paired=model.is_paired, claimed=model.columns_read, by=by, relations=_relations(model))
     else:
         keys = list(map(table.require, by))
         for key in keys:
@@ -32,6 +32,12 @@ def model_and_table(model: BaseModel, data: Any, by: Sequence[str] = ()) -> tupl
     # Groups may each number their units from 1.
     has_units = by and "unit" in model.columns_read and table.find("unit")
     return model.bound_to(model.in_groups(table, group_rows(table, by)[1]) if has_units else table), table
+
+
+def _relations(model: BaseModel) -> dict[str, str]:
+    """The name of each stress column's relation, in the model or in any of its parts."""
+    own = {stress.column: stress.relation.name for stress in getattr(model, "stresses", ())}
+    return own | {name: to for part in getattr(model, "parts", {}).values() for name, to in _relations(part).items()}
 
 
 def _selected(model: BaseModel, table: Table) -> dict[str, np.ndarray]:

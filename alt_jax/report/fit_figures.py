@@ -12,7 +12,7 @@ from alt_jax.models.base import TRUNCATED_ABOVE, LifeModel
 from alt_jax.report import axes, model_parts
 from alt_jax.report.likelihood_plots import profile
 from alt_jax.report.probability_plots import probability, residuals
-from alt_jax.report.ranking import Candidate, with_estimates
+from alt_jax.report.ranking import Candidate, leading_predictions
 from alt_jax.report.stress_plots import life_stress, pairs
 from alt_jax.report.summary import Summary
 
@@ -69,12 +69,8 @@ def life_plots(summary: Summary) -> Iterator[Plot]:
 
 
 def ranking_plots(candidates: list[Candidate]) -> list[Plot]:
-    """The first prediction under each model, if there are two to compare."""
-    leads = {
-        name: summary.predictions[0].interval
-        for name, summary in with_estimates(candidates).items()
-        if summary.predictions and 0 < summary.predictions[0].interval.estimate < np.inf
-    }
+    """One prediction under each model, if there are two to compare."""
+    leads = leading_predictions(candidates)
     if len(leads) < 2:
         return []
     caption = f"{next(iter(leads.values())).label} and its interval under each model, with the lowest AIC at the top."

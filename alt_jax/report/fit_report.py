@@ -19,6 +19,8 @@ from alt_jax.report.view import View, require_fit
 _TITLE = "Life test report"
 _MOST_CARDS = 4
 _MOST_GROUPS_IN_FULL = 12
+# Calibration simulates every unit thousands of times, however few of them fail.
+_MOST_UNITS_TO_CALIBRATE = 1000
 
 
 def report(
@@ -138,13 +140,19 @@ def _add_fit(page: Page, summary: Summary, level: int, *, in_full: bool) -> None
             page.table(sheet)
     page.heading("Method", level)
     page.paragraph(fit_text.model_paragraph(fit.model))
-    page.paragraph(fit_text.estimation_paragraph(summary))
+    page.paragraph(fit_text.estimation_paragraph(summary, is_calibrated=corrected is not None))
     page.table(summary.detail_sheet())
     if isinstance(fit.model, LifeModel):
         page.table(fit_checks.data_sheet(fit))
 
 
 def _calibrated(summary: Summary, warnings: list[str]) -> Summary | None:
+    if summary.fit.units > _MOST_UNITS_TO_CALIBRATE:
+        warnings.append(
+            f"{summary.few_failures_text}. Calibrated intervals correct them, but with so many units they are slow, "
+            "and are given only if asked for"
+        )
+        return None
     try:
         return calibrated(summary)
     except ValueError as reason:

@@ -1,5 +1,7 @@
 """The sentences of a fit's report."""
 
+from collections.abc import Mapping, Sequence
+
 import numpy as np
 
 from alt_jax.engine.status import Status
@@ -145,13 +147,11 @@ def reading(summary: Summary) -> str:
         parts.append(f"The fitted correlation of the two lives is {number_text(summary.correlation, 3)}.")
     lives = {entry.arguments["of"] for entry in summary.predictions}
     if lives & set(model_parts.modes(fit._model)):
-        parts.append(
-            "A figure that names no mode is the system's. A mode's is the life with all other modes cured."
-        )
+        parts.append("A figure that names no mode is the system's. A mode's is the life with all other modes cured.")
     if SUSCEPTIBLE in lives:
-        parts.append(
-            "Only the share p, the susceptible units, can fail. So of all units, a later quantile is infinite."
-        )
+        parts.append("Only the share p, the susceptible units, can fail, so any quantile above p is infinite.")
+    if "second" in lives and "p" in fit.params:
+        parts.append("The share p of units is in the first population, and the rest are in the second.")
     if fit.ok and summary.predictions and summary.request.at:
         parts += _extrapolation(View(fit, every_row=True), summary)
     return " ".join(parts)
@@ -174,10 +174,10 @@ def _extrapolation(view: View, summary: Summary) -> list[str]:
     ]
 
 
-def _relation_sentence(stress: Stress) -> str:
+def _relation_sentence(stress: Stress, labels: Mapping[str, Sequence[str]]) -> str:
     name, column, parameter = stress.relation.name, stress.column, stress.parameter
     if name == FACTOR:
-        return f"A parameter {column}[level] is the log of life at that level over life at the one level that has none."
+        return f"Each parameter {column}[level] is the log of life at that level over life at {labels[column][0]}."
     if name == "reciprocal":
         return f"Life is proportional to exp({parameter} / {column})."
     if name == "power":
@@ -200,7 +200,9 @@ def model_paragraph(model: BaseModel) -> str:
 
 def _description(model: BaseModel) -> str:
     parts = [_MODELS[model.name][1] if model.name in _MODELS else "The model is a log-likelihood that you supplied."]
-    parts += dict.fromkeys(map(_relation_sentence, model_parts.stresses(model)))
+    parts += dict.fromkeys(
+        _relation_sentence(term, getattr(model, "labels", {})) for term in model_parts.stresses(model)
+    )
     used = model_parts.options(model)
     parts += [
         f"Log life also has the square of the term in {first}."
@@ -214,7 +216,7 @@ def _description(model: BaseModel) -> str:
     return " ".join(parts)
 
 
-def estimation_paragraph(summary: Summary) -> str:
+def estimation_paragraph(summary: Summary, *, is_calibrated: bool) -> str:
     fit, request = summary.fit, summary.request
     how = "maximum likelihood" if fit._fitted.is_ml else f"the {fit.estimator} estimator"
     parts = [f"The model was fitted by {how}, and the status is “{fit.status}”."]
@@ -224,7 +226,7 @@ def estimation_paragraph(summary: Summary) -> str:
         parts.append(f"The log-likelihood is {fit.loglik:.4f} and AIC is {fit.aic:.2f}.".replace("is -", "is −"))
     if fit.ok and fit._fitted.is_ml:
         parts.append("Standard errors (se) come from the observed information.")
-    methods = [summary.method] * summary.has_answer + ["calibrated"] * summary.has_few_failures
+    methods = [summary.method] * summary.has_answer + ["calibrated"] * is_calibrated
     parts += [_INTERVALS[method].format(replicates=request.replicates, seed=request.seed) for method in methods]
     if request.side and summary.has_answer:
         parts.append(f"Each {request.side} bound is one-sided, with all of the risk on that side.")

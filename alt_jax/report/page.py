@@ -27,6 +27,7 @@ _FIGURE_STYLE = {
     "font.sans-serif": ["DejaVu Sans", "Helvetica", "Arial"],
     "font.size": 9,
 }
+_OPENING_WORDS = {"a", "an", "the", "there", "this", "column", "every", "no", "only", "over", "fewer", "some", "with"}
 _WIDE, _NARROW = (8.6, 4.7), (4.3, 3.1)
 
 
@@ -126,7 +127,7 @@ def _is_same_file(destination: str, source: Path) -> bool:
 def sentence(message: str) -> str:
     """A message as prose. One that opens with a name, such as `sigma`, would be wrong with a capital."""
     first = message.split(" ", 1)[0]
-    is_word = first in {"a", "an", "the", "there", "this", "column", "every", "no", "only", "over", "fewer", "with"}
+    is_word = first in _OPENING_WORDS
     return (first.capitalize() + message[len(first) :] if is_word else message).rstrip(".") + "."
 
 

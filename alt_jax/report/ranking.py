@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 from alt_jax.display import Sheet
 from alt_jax.engine.status import Status
+from alt_jax.fitting.interval_results import Interval
 from alt_jax.inference.ratio_tests import free_parameters
 from alt_jax.models.base import LifeModel
 from alt_jax.report.model_parts import family_name
@@ -59,10 +60,19 @@ def with_estimates(candidates: list[Candidate]) -> dict[str, Summary]:
     return {each.name: each.outcome for each in candidates if isinstance(each.outcome, Summary) and each.outcome.fit.ok}
 
 
+def leading_predictions(candidates: list[Candidate]) -> dict[str, Interval]:
+    """Under each model, the first quantity that is finite under them all."""
+    summaries = with_estimates(candidates)
+    for alike in zip(*(summary.predictions for summary in summaries.values()), strict=True):
+        if all(0 < entry.interval.estimate < math.inf for entry in alike):
+            return {name: entry.interval for name, entry in zip(summaries, alike, strict=True)}
+    return {}
+
+
 def aic_sheet(candidates: list[Candidate]) -> Sheet:
-    """Of candidates that are `ranked`, with each one's first prediction."""
+    """Of candidates that are `ranked`, with each one's leading prediction."""
     summaries, lowest = with_estimates(candidates), candidates[0].aic
-    leads = {name: entry.interval for name, summary in summaries.items() for entry in summary.predictions[:1]}
+    leads = leading_predictions(candidates)
     lead = list({entry.label for entry in leads.values()})
     rows = []
     for each in candidates:
@@ -76,7 +86,7 @@ def aic_sheet(candidates: list[Candidate]) -> Sheet:
     if len(close) > 1:
         notes = [f"The data hardly choose between {', '.join(close[:-1])} and {close[-1]}, within {_CLOSE:g} in AIC."]
         values = [leads[name].estimate for name in close if name in leads]
-        if values and all(map(math.isfinite, values)):
+        if values:
             notes.append(
                 f"Their {lead[0]} runs from {min(values):.6g} to {max(values):.6g}; no interval allows for that."
             )

@@ -47,7 +47,9 @@ def test_exponential_modes_have_the_total_time_over_their_failures():
 @pytest.mark.parametrize("most", [50, 0])
 def test_groups_may_each_number_their_units_from_one(monkeypatch, most):
     monkeypatch.setattr(fit_groups, "_MOST_FITTED_SINGLY", most)
-    rows = [f"{lot},{unit},{mode},{lot * unit * k}" for lot in (1, 2) for unit in (1, 2) for k, mode in [(1, "a"), (4, "b")]]
+    rows = [
+        f"{lot},{unit},{mode},{lot * unit * k}" for lot in (1, 2) for unit in (1, 2) for k, mode in [(1, "a"), (4, "b")]
+    ]
     found = document("-", *EXPONENTIAL, "--modes", "--by", "lot", input="\n".join(["lot,unit,mode,time", *rows]))
     assert [group["units"] for group in found["groups"]] == [2, 2]
     assert [estimates(group)["b.scale"] for group in found["groups"]] == pytest.approx([6, 12])
