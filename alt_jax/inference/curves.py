@@ -1,7 +1,6 @@
 """A single fit's profile likelihood as a curve."""
 
 from dataclasses import dataclass
-from statistics import NormalDist
 from typing import Any
 
 import numpy as np
@@ -9,7 +8,7 @@ import numpy as np
 from alt_jax.display import Printable, Sheet
 from alt_jax.inference import profile, wald
 from alt_jax.inference.fitted import Fitted
-from alt_jax.inference.intervals import check_level
+from alt_jax.inference.levels import normal_quantile
 from alt_jax.inference.targets import Target
 from alt_jax.models.sampling import whole_number
 from alt_jax.runtime.frozen import FrozenDict, read_only
@@ -38,7 +37,7 @@ class Profile(Printable):
 
 def profile_curve(fitted: Fitted, target: Target, values: Any, level: float, points: int) -> Profile:
     if values is None:
-        z = -NormalDist().inv_cdf((1 - check_level(level)) / 2)
+        z = normal_quantile(level)
         ends = profile.crossings(fitted, target, np.zeros(2, int), np.array([-z, z])).value
         centre, error = wald.on_link_scale(fitted, target)
         ends = np.where(np.isfinite(ends), ends, centre + _OPEN_END * np.array([-1, 1]) * error)

@@ -54,8 +54,8 @@ class Clock(ABC):
     def log_exposure(self, time: Any) -> Array: ...
 
     @abstractmethod
-    def log_pace(self, time: Any) -> Array:
-        """The log of the derivative of `log_exposure`."""
+    def log_pace(self, time: Any, failed: Any = None) -> Array:
+        """The log of the derivative of `log_exposure`. Where `failed` is 0 it may be any finite number."""
 
     @abstractmethod
     def log_growth(self, lower: Any, upper: Any) -> Array:
@@ -78,7 +78,7 @@ class ConstantStress(Clock):
         logged = jnp.log(self.elapsed(time))
         return (logged if self.origin is None else logged - self.origin) - self.location
 
-    def log_pace(self, time: Any) -> Array:
+    def log_pace(self, time: Any, failed: Any = None) -> Array:
         return -jnp.log(self.elapsed(time))
 
     def log_growth(self, lower: Any, upper: Any) -> Array:
@@ -97,8 +97,11 @@ class CumulativeExposure(Clock):
     powers: Collection[str]
     """The stresses of which that rate is a power."""
 
-    def _rate(self, at: Columns) -> Array:
-        log_rate = -self.location(at)
+    def _is_power_ramp(self, step: Step) -> bool:
+        return len(step.rates) == 1 and set(step.rates) <= set(self.powers)
+
+    def _rate(self, at: Columns, log_share: Any = None) -> Array:
+        log_rate = -self.location(at) if log_share is None else log_share - self.location(at)
         return jnp.exp(jnp.where(log_rate > _FASTEST, _FASTEST, log_rate))
 
     def _used(self, step: Step, begin: Any, duration: Any) -> Array:
@@ -108,27 +111,29 @@ class CumulativeExposure(Clock):
             return jnp.where(ran, duration, 0.0) * self._rate(step.conditions)
         offset = 0.0 if begin is None else jnp.where(ran, begin - step.start, 0.0)
         length = jnp.where(ran, duration, _some_of(step))
-        if len(step.rates) == 1 and set(step.rates) <= set(self.powers):
-            mean = self._mean_power(step, offset, length)
+        if self._is_power_ramp(step):
+            at_top, divisor, log_share = self._mean_power(step, offset, length)
+            mean = self._rate(at_top, log_share) * (1 / divisor)
         else:
             shape = (-1,) + (1,) * jnp.ndim(self.location(step.after(offset + length)))
             rates = self._rate(step.after(offset + length * _RAMP_NODES.reshape(shape)))
             mean = jnp.sum(_RAMP_WEIGHTS.reshape(shape) * rates, axis=0)
         return jnp.where(ran, length * mean, 0.0)
 
-    def _mean_power(self, step: Step, offset: Any, length: Any) -> Array:
-        """The mean rate along a ramp, in closed form. It is smooth through a level ramp, and through a power of −1."""
+    def _mean_power(self, step: Step, offset: Any, length: Any) -> tuple[Columns, Array, Array | None]:
+        """The mean rate along a ramp is the rate at its top, over a divisor, times a share, whose log this gives.
+        It is smooth through a level ramp, and through a power of −1."""
         ((name, rate),) = step.rates.items()
         first, last = (step.after(time)[name] for time in (offset, offset + length))
         top, bottom = jnp.where(rate > 0, last, first), jnp.where(rate > 0, first, last)
         at_top = step.conditions | {name: top}
         raised = 1 + self.location(at_top | {name: np.float64(1)}) - self.location(at_top | {name: np.float64(np.e)})
         if isinstance(offset, float) and isinstance(step.conditions[name], float) and step.conditions[name] == 0:
-            return self._rate(at_top) * (1 / jnp.where(raised > 0, raised, 0.0))
-        from_zero = 1 / jnp.where(bottom > 0, 1.0, jnp.where(raised > 0, raised, 0.0))
+            return at_top, jnp.where(raised > 0, raised, 0.0), None
+        divisor = jnp.where(bottom > 0, 1.0, jnp.where(raised > 0, raised, 0.0))
         fall = jnp.log(top / jnp.where(bottom > 0, bottom, top))
         log_share = special.log_exponential_gap(0.0, raised * fall) - special.log_exponential_gap(0.0, fall)
-        return self._rate(at_top) * from_zero * jnp.exp(log_share)
+        return at_top, divisor, log_share
 
     def _between(self, lower: Any, upper: Any) -> Array:
         def used(step: Step, lower: Any, upper: Any) -> Array:
@@ -144,16 +149,23 @@ class CumulativeExposure(Clock):
         return self.steps.total(used, time) if self.threshold is None else self._between(self.threshold.time, time)
 
     def log_exposure(self, time: Any) -> Array:
-        return jnp.log(self._exposure(time))
+        step, *later = self.steps.each
+        if later or self.steps.is_stacked or self.threshold is not None or not self._is_power_ramp(step):
+            return jnp.log(self._exposure(time))
+        # A single ramp stays in logarithms, which spares every row an exp and a log.
+        at_top, divisor, log_share = self._mean_power(step, 0.0, time)
+        logged = jnp.log(time) - (self.location(at_top) + jnp.log(divisor))
+        return logged if log_share is None else logged + log_share
 
-    def log_pace(self, time: Any) -> Array:
-        def log_rate(step: Step, time: Any) -> Array:
-            inside = (time >= step.start) & (time < step.end)
+    def log_pace(self, time: Any, failed: Any = None) -> Array:
+        def log_rate(step: Step, time: Any, failed: Any) -> Array:
+            # A survivor may be seen at the foot of a ramp, where the rate is zero.
+            inside = (time >= step.start) & (time < step.end) & (failed > 0)
             return jnp.where(
                 inside, -self.location(step.after(jnp.where(inside, time - step.start, _some_of(step)))), 0.0
             )
 
-        return self.steps.total(log_rate, time) - self.log_exposure(time)
+        return self.steps.total(log_rate, time, 1.0 if failed is None else failed) - self.log_exposure(time)
 
     def log_growth(self, lower: Any, upper: Any) -> Array:
         return jnp.log1p(self._between(lower, upper) / self._exposure(lower))

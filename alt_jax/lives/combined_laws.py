@@ -13,6 +13,7 @@ from alt_jax.engine import random
 from alt_jax.engine.vectors import add_up
 from alt_jax.lives.families import SMALLEST_EXTREME_VALUE, log_share_failing
 from alt_jax.lives.laws import IMPOSSIBLE, Law, Split, both, joined, only
+from alt_jax.lives.mixing import WIDEST_GAP, log_mixed
 from alt_jax.models import special
 
 # Far from the small stream numbers that samplers use.
@@ -24,8 +25,6 @@ _DEPTHS = np.expm1(_STRETCH * (_ROOTS + 1) / 2) / np.expm1(_STRETCH)
 _DEPTH_WEIGHTS = _ROOT_WEIGHTS / 2 * _STRETCH * (_DEPTHS + 1 / np.expm1(_STRETCH))
 # The parts of an interval that are left out hold less than e^−30 of its probability.
 _NEGLIGIBLE = 30.0
-# A term with no weight may exceed the other by this much in its log, and its third derivative still be finite.
-_WIDEST_GAP = 200.0
 
 
 def key_of_part(key: random.Key, number: int) -> random.Key:
@@ -51,7 +50,7 @@ class Limited(Law):
     def _with_the_rest(self, log_survival: Array) -> Array:
         rest = -jnp.expm1(self.log_share)
         # Where every unit can fail, the survival alone could underflow.
-        scale = lax.stop_gradient(jnp.where(rest > 0, 0.0, jnp.minimum(log_survival + _WIDEST_GAP, 0.0)))
+        scale = lax.stop_gradient(jnp.where(rest > 0, 0.0, jnp.minimum(log_survival + WIDEST_GAP, 0.0)))
         return scale + jnp.log(rest + self.share * jnp.exp(log_survival - scale))
 
     def log_survival(self, time: Any, used: Any = True) -> Array:
@@ -108,12 +107,7 @@ class Mixed(Law):
     share: Any
 
     def _mixed(self, logarithm: Callable[[Law], Array]) -> Array:
-        one, other = logarithm(self.first), logarithm(self.second)
-        # The sum is scaled by the larger of the terms that have weight.
-        leads = jnp.where(one > other, self.share > 0, self.share == 1)
-        weight, gap = jnp.where(leads, self.share, 1 - self.share), jnp.where(leads, other - one, one - other)
-        rest = jnp.where(leads, 1 - self.share, self.share) * jnp.exp(jnp.where(gap > _WIDEST_GAP, _WIDEST_GAP, gap))
-        return jnp.where(leads, one, other) + jnp.log(weight + rest)
+        return log_mixed(logarithm(self.first), logarithm(self.second), jnp.asarray(self.share, float))
 
     def log_survival(self, time: Any, used: Any = True) -> Array:
         return self._mixed(lambda law: law.log_survival(time, used))

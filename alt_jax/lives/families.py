@@ -210,7 +210,7 @@ class Normal(WithDensity):
         return normal_tail.log_density(z)
 
     def log_outcome(self, z: Any, failed: Any) -> Array:
-        return jnp.where(failed > 0, self.log_density(z), normal_tail.log_survival(jnp.asarray(z, float)))
+        return normal_tail.log_outcome(*jnp.broadcast_arrays(jnp.asarray(z, float), failed))
 
     def log_interval(self, z: Any, width: Any) -> Array:
         middle = z + 0.5 * width

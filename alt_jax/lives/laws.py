@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
+import jax
 import jax.numpy as jnp
 import numpy as np
 from jax import Array, lax
@@ -114,6 +115,15 @@ class Law(ABC):
         return jnp.where(power <= 1 + 1e-9, jnp.inf, middle + jnp.log(jnp.exp(first - middle) + body + tail))
 
 
+@jax.custom_jvp
+def _moving_with(z: Array, capped: Array) -> Array:
+    """`capped`, with the derivatives of `z`. A capped row has no weight, so it needs no choice of derivative."""
+    return capped
+
+
+_moving_with.defjvp(lambda primals, tangents: (_moving_with(*primals), tangents[0]))
+
+
 class Spread(NamedTuple):
     log: Any
     inverse: Any
@@ -144,8 +154,8 @@ class Scaled(Law):
     def _log_time(self, z: Any) -> Array:
         return self.clock.log_time_at(z if self.spread is None else self.spread.sigma * z)
 
-    def _log_jacobians(self, time: Any) -> list[Any]:
-        return [self.clock.log_pace(time)] + ([] if self.spread is None else [-self.spread.log])
+    def _log_jacobians(self, time: Any, failed: Any = None) -> list[Any]:
+        return [self.clock.log_pace(time, failed)] + ([] if self.spread is None else [-self.spread.log])
 
     def log_survival(self, time: Any, used: Any = True) -> Array:
         return self.family.log_survival(self._z(time, used))
@@ -162,9 +172,12 @@ class Scaled(Law):
         return self.family.log_interval(z, width)
 
     def outcome(self, time: Any, failed: Any, used: Any = True) -> Split:
-        z = self._z(time, used)
+        z = self._in_sigmas(self.clock.log_exposure(time))
+        if self.is_capped:
+            z = _moving_with(z, lax.stop_gradient(self.family.capped(z)))
+        z = only(used, z, self.family.rough_median)
         standard = self.family.log_density(z) if failed is None else self.family.log_outcome(z, failed)
-        return standard, [(failed, term) for term in self._log_jacobians(time)]
+        return standard, [(failed, term) for term in self._log_jacobians(time, failed)]
 
     def capped(self) -> Law:
         return replace(self, is_capped=True)

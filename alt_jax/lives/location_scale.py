@@ -1,6 +1,6 @@
 """A family, a predictor and a clock, combined: log life = intercept + stress terms + sigma·Z."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Collection, Sequence
 from functools import partial
 from typing import Any, ClassVar
 
@@ -25,7 +25,7 @@ from alt_jax.lives.prepared import (
     least_squares_starts,
     threshold_starts,
 )
-from alt_jax.lives.profiles import PROFILE, Steps
+from alt_jax.lives.profiles import PROFILE
 from alt_jax.lives.specification import Specification
 from alt_jax.lives.unit_life import Reweighting, UnitLife
 from alt_jax.models import causes, stress
@@ -47,14 +47,19 @@ class LocationScale(UnitLife, Specification):
     def profile_table(self) -> Any:
         return self.profiles
 
+    @property
+    def shape_parameters(self) -> tuple[str, ...]:
+        return (self.sigma_name, *self.sigma_predictor.parameters) if self.sigma_name else tuple(self.family.domains)
+
     def _combined(self, own: Params, clock: Clock, spread: Spread | None) -> Law:
         law = Scaled(self.family.given(own), clock, spread)
         return law if clock.threshold is None else Delayed(law, clock.threshold)
 
-    def _exposure_clock(self, threshold: Threshold | None, steps: Steps, location: Callable[[Columns], Any]) -> Clock:
+    @property
+    def _powers(self) -> set[str]:
+        """The stresses of which life is a power."""
         squared = {first for first, second in self.interactions if first == second}
-        powers = {s.column for s in self.stresses if s.relation is stress.RELATIONS["power"]} - squared
-        return CumulativeExposure(threshold, steps, location, powers)
+        return {s.column for s in self.stresses if s.relation is stress.RELATIONS["power"]} - squared
 
     # At natural parameters.
 
@@ -67,7 +72,7 @@ class LocationScale(UnitLife, Specification):
         if steps is None:
             clock: Clock = ConstantStress(threshold, self.location(params, at))
         else:
-            clock = self._exposure_clock(threshold, steps, lambda conditions: self.location(params, conditions))
+            clock = CumulativeExposure(threshold, steps, partial(self.location, params), self._powers)
         if self.sigma_stress:
             return self._combined(params, clock, _spread(params["log_sigma"] + self.sigma_predictor.shift(params, at)))
         sigma = params["sigma"] if self.family.has_sigma else None
@@ -125,7 +130,7 @@ class LocationScale(UnitLife, Specification):
             shift = self.predictor.working_shift(working, lives.frame, at)
             return working["intercept"] + shift + (self._offset(at) + lives.centre)
 
-        return self._exposure_clock(threshold, steps, locate)
+        return CumulativeExposure(threshold, steps, locate, self._powers)
 
     def working_law(self, working: Params, prepared: Lives) -> Law:
         working, spread = self._in_sigmas(working, prepared, 1), None
@@ -242,7 +247,9 @@ class LocationScale(UnitLife, Specification):
 
         # The steep slope at which several profiles agree is a narrow hill, which one coarse scan could pass over.
         groups = [GENTLE_SLOPES, STEEP_SLOPES]
-        return list(map(scanned, groups if len(self.schedule.names) > 1 else [np.concatenate(groups)]))
+        is_regression = self.schedule.is_one_ramp_from_zero and self._powers >= set(changing)
+        has_one_hill = len(self.schedule.names) == 1 or (is_regression and not products and not self.threshold)
+        return list(map(scanned, [np.concatenate(groups)] if has_one_hill else groups))
 
     def loosened(self, working: Params, prepared: Lives, given: Collection[str]) -> Params:
         """A given value can leave rows hundreds of sigmas out, where a Weibull's likelihood overflows."""

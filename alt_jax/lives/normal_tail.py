@@ -7,7 +7,7 @@ import jax
 import jax.numpy as jnp
 from jax import Array
 
-from alt_jax.models.special import LOG_ROOT_TWO_PI
+from alt_jax.engine.normal_tail import LOG_ROOT_TWO_PI
 from alt_jax.runtime.elementary import in_two_chains, log_of_normal
 
 # For z ≥ 0, Mills's ratio times z + 4, as a polynomial in (z − 4)/(z + 4). It is `mpmath.chebyfit` of that formula.
@@ -53,7 +53,3 @@ def log_outcome(z: Array, failed: Array) -> Array:
 @log_outcome.defjvp
 def _log_outcome_rule(primals: Any, tangents: Any) -> tuple[Array, Array]:
     return log_outcome(*primals), -_falling_rate(*primals) * tangents[0]
-
-
-def log_survival(z: Array) -> Array:
-    return log_outcome(z, jnp.zeros(()))

@@ -160,6 +160,13 @@ class Schedule:
         rates = {name: matrix(f"{name}_rate") for name in ramped}
         return cls(tuple(rows), np.where(is_real, matrix("start"), np.inf), stresses, rates)
 
+    @property
+    def is_one_ramp_from_zero(self) -> bool:
+        """In every profile. Log life is then a regression on the log of the ramp's rate, as at constant stress."""
+        return self.starts.shape[1] == len(self.stresses) == len(self.rates) == 1 and not any(
+            values.any() for values in self.stresses.values()
+        )
+
     def steps(self, at: Columns) -> Steps:
         """Of the profile that each row of `at` names. Its other conditions hold throughout."""
         count = self.starts.shape[1]

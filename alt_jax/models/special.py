@@ -10,9 +10,9 @@ from typing import Any
 import jax.numpy as jnp
 from jax import Array, lax
 
+from alt_jax.engine.normal_tail import LOG_ROOT_TWO_PI
 from alt_jax.runtime.elementary import polynomial
 
-LOG_ROOT_TWO_PI = 0.5 * math.log(2 * math.pi)
 EARLY = 0.1
 _NORMAL_TAIL = 15.0
 # Mills's ratio is (1/z) Σ (−1)^k (2k − 1)!! / z^2k. From z = 15, twelve terms give every digit.

@@ -23,7 +23,7 @@ from alt_jax.models import censoring, special
 from alt_jax.models.base import AcceleratedModel, rows_with_failures
 from alt_jax.pairs import chain_statistics
 from alt_jax.pairs.chain_statistics import Exposure, Gaps, Pairs, Transitions
-from alt_jax.runtime import batching
+from alt_jax.runtime import threads
 from alt_jax.tables.batch import Batch
 from alt_jax.tables.rules import Columns
 
@@ -180,7 +180,7 @@ def count_ties(columns: Columns) -> Any:
     # Ties are rare, and looking for one is a pass over the whole batch, so every core helps.
     parts = list(zip(*(np.array_split(times, -(-times.size // 2**19)) for times in (x, y)), strict=True))
     found: list[bool] = []
-    batching.in_parallel(lambda part: found.append(bool(np.equal(*parts[part]).any())), len(parts))
+    threads.in_parallel(lambda part: found.append(bool(np.equal(*parts[part]).any())), len(parts))
     if not any(found):
         return 0
     equal = x == y

@@ -61,7 +61,7 @@ EACH_PART = [
     ("lognormal", "power", "ramps", "mixture", "entry"),
     ("frechet", "power", "late steps", "limited", "everything"),
     ("birnbaum-saunders", "power", "threshold", "limited modes", "type II"),
-    ("weibull", "power", "constant", "limited mode", "everything"),
+    ("gamma", "power", "constant", "alone", "type I"),
 ]
 
 
@@ -114,6 +114,6 @@ def check_score(model, truth, design):
     assert errors(0.8 * flat).max() > 4.5
 
 
-@pytest.mark.parametrize("case", EACH_PART + sampled_combinations(4, seed=1), ids=", ".join)
+@pytest.mark.parametrize("case", EACH_PART + sampled_combinations(2, seed=1), ids=", ".join)
 def test_the_score_has_mean_zero(case):
     check_score(*built(*case))

@@ -1,5 +1,7 @@
 """Each part of a life model against SciPy, quadrature and identities."""
 
+from dataclasses import dataclass
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -8,7 +10,7 @@ from scipy import integrate, stats
 
 import alt_jax as aj
 from alt_jax.engine import user_code
-from alt_jax.lives import normal_tail
+from alt_jax.lives.mixing import log_mixed
 from alt_jax.models import label_codes
 from tests.models.test_families import SURVIVAL, assert_matches_to_third_order, families, mp
 
@@ -83,19 +85,28 @@ LAWS = {
 }
 
 
-@pytest.mark.parametrize("name", LAWS)
-def test_likelihood_and_predictions_are_scipys(name):
-    model, own, law_at = LAWS[name]
-    params, at = {"intercept": 1.0, "P": 1.5} | own, {"V": 2.0}
-    law = lambda volts: law_at(np.e / volts**1.5)  # noqa: E731
-    loglik, *logs = computed(
-        lambda: (
+@dataclass(frozen=True)
+class Quantities:
+    """The parameters are an argument, so that the cases of one model share a program."""
+
+    model: object
+
+    def __call__(self, params, own):
+        model, at = self.model, {"V": 2.0}
+        return (
             model.evaluate(params, ROWS),
             model.log_quantile(params, np.array([1e-9, 0.999]), at),
             model.log_mean(params, at),
             model.log_hazard(params, 1.3, at),
         )
-    )
+
+
+@pytest.mark.parametrize("name", LAWS)
+def test_likelihood_and_predictions_are_scipys(name):
+    model, own, law_at = LAWS[name]
+    params = {name: np.float64(value) for name, value in ({"intercept": 1.0, "P": 1.5} | own).items()}
+    law = lambda volts: law_at(np.e / volts**1.5)  # noqa: E731
+    loglik, *logs = user_code.run_once(Quantities(model), params)
     assert loglik == pytest.approx(loglik_by(lambda t, v: law(v).cdf(t), lambda t, v: law(v).pdf(t)), abs=2e-8)
     wanted = [*law(2).ppf([1e-9, 0.999]), law(2).mean(), law(2).pdf(1.3) / law(2).sf(1.3)]
     np.testing.assert_allclose(np.exp(np.hstack(logs)), wanted, rtol=1e-9)
@@ -120,7 +131,7 @@ def test_a_heavy_tail_has_its_mean_or_none():
 def test_the_quick_normal_survival_to_third_order():
     points = [(z,) for z in (-40.0, -3.0, 0.0, 2.0, 14.99, 15.01, 45.0)]
     assert_matches_to_third_order(
-        normal_tail.log_survival, lambda z: mp.log(SURVIVAL[families.NORMAL](z)), points, 1e-9
+        lambda z: families.NORMAL.log_outcome(z, 0.0), lambda z: mp.log(SURVIVAL[families.NORMAL](z)), points, 1e-9
     )
 
 
@@ -176,6 +187,22 @@ def test_steps_and_ramps_against_quadrature(relation, steps):
     assert np.exp(mean) == pytest.approx(
         integrate.quad(lambda t: unit.sf(used(t, 1)), 0, 40, points=starts)[0], rel=1e-8
     )
+
+
+def test_one_ramp_is_the_same_ramp_in_two_steps_and_a_survivor_may_be_at_the_foot_of_another():
+    def model(**table):
+        return aj.Weibull(VOLTS, profiles={"profile": 1} | table)
+
+    data = {"time": np.array([0.3, 1.4, 2]), "failed": np.array([1.0, 1, 0]), "profile": np.ones(3)}
+    models = [model(start=0, V=foot, V_rate=2) for foot in (0, 1)]
+    models += [model(start=[0, 1, 2], V=[foot, foot + 2, 0], V_rate=2) for foot in (0, 1)]
+    found = computed(lambda: [one.evaluate(WEIBULL, data) for one in models])
+    np.testing.assert_allclose(found[:2], found[2:], rtol=1e-12, equal_nan=False)
+
+
+def test_the_mixing_of_two_terms_to_third_order():
+    points = [(-1.0, 2.0, 0.3), (3.0, 3.0, 0.9), (0.5, -1.0, 0.0), (-2.0, 1.0, 1.0)]
+    assert_matches_to_third_order(log_mixed, lambda a, b, p: mp.log(p * mp.exp(a) + (1 - p) * mp.exp(b)), points, 1e-9)
 
 
 def test_a_limited_population_within_a_mixture():
