@@ -13,6 +13,7 @@ LOCAL_MAXIMUM = (
     "this is the highest interior maximum that was found. It is only local: elsewhere the likelihood rises without "
     "limit"
 )
+SAME_HEIGHT = 1e-6
 
 
 def describe(fitted: Fitted, on_bound: tuple[str, ...]) -> str:
@@ -40,6 +41,16 @@ def describe(fitted: Fitted, on_bound: tuple[str, ...]) -> str:
     }
     cause = fitted.estimator.explain(status, fitted.batch.one(0)) or general[status]
     return f"{cause}. There is no estimate of {lost}" if lost else cause
+
+
+def other_maxima(loglik: float, heights: list[float]) -> str | None:
+    """For a fit at `loglik`, given every maximum that was met, highest first."""
+    if len(heights) < 2:
+        return None
+    several = f"The likelihood has several maxima: {len(heights)} were met (see fit.maxima)"
+    if heights[0] > loglik + SAME_HEIGHT:
+        return f"{several}. The first is higher than this one by {heights[0] - loglik:.3g} in log-likelihood"
+    return f"{several}. This is the highest, by {loglik - heights[1]:.3g} in log-likelihood"
 
 
 def is_local(fitted: Fitted) -> bool:

@@ -21,6 +21,7 @@ from alt_jax.inference import bootstrap, curvature, curves, information, level_t
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.ratio_tests import RatioTest
 from alt_jax.inference.requests import parse_target
+from alt_jax.lives.unit_life import UnitLife
 from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import checked_design
 from alt_jax.runtime import batching
@@ -72,7 +73,18 @@ class Fit(Estimates):
     @cached_property
     def _remark(self) -> str | None:
         free = {name: value for name, value in self.params.items() if name not in self.fixed}
-        return self._model.remark(free, self._fitted.batch.one(0)) if self.ok else None
+        if not self.ok:
+            return None
+        remarks = [self._model.remark(free, self._fitted.batch.one(0))]
+        if self._lists_its_maxima:
+            remarks.append(messages.other_maxima(float(self.loglik), [float(one.loglik) for one in self.maxima]))
+        return ". ".join(filter(None, remarks)) or None
+
+    @property
+    def _lists_its_maxima(self) -> bool:
+        # One of the maxima of another fit has no trail.
+        model = self._model
+        return isinstance(model, UnitLife) and model.often_has_several_maxima and self._fitted.trail is not None
 
     def _way_to_a_bound(self) -> str:
         if self.status != Status.NO_MAXIMUM or self.read.failures != 0:
@@ -95,9 +107,17 @@ class Fit(Estimates):
         return FrozenDict({name: self._shown(values) for name, values in self._fitted.details.items()})
 
     @cached_property
+    @in_float64
     def maxima(self) -> tuple["Fit", ...]:
         """The distinct maxima that were met, highest first, each as a fit. `starts=` looks for more."""
-        return tuple(Fit(fitted, self._origin) for fitted in self._fitted.maxima())
+        found, estimator = self._fitted.maxima(), self._fitted.estimator
+        if self._lists_its_maxima and isinstance(estimator, ml.MaximumLikelihood) and estimator.starts is None:
+            # A first climb keeps only its highest end, so that a batch pays nothing for this list.
+            heights = np.array([one.estimate.loglik[0] for one in found])
+            again = Fitted.of(replace(estimator, starts=1), self._fitted.batch).maxima()
+            found += [one for one in again if np.all(np.abs(one.estimate.loglik[0] - heights) > messages.SAME_HEIGHT)]
+            found = sorted((replace(one, trail=None) for one in found), key=lambda one: -one.estimate.loglik[0])
+        return tuple(Fit(fitted, self._origin) for fitted in found)
 
     def _with_estimate(self, what: str, *, ml: bool = True) -> Fitted:
         if ml:

@@ -12,6 +12,7 @@ from alt_jax.engine.layout import Params
 from alt_jax.errors import DataError
 from alt_jax.inference import scales
 from alt_jax.inference.targets import Target
+from alt_jax.lives.unit_life import UnitLife
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.runtime.precision import in_float64
 from alt_jax.tables import labels
@@ -50,6 +51,14 @@ def cautions(target: Target, params: Params) -> list[str]:
     places = target.arguments if quantity == "acceleration" else target.arguments[:1]
     found = [text for at in places for text in model.prediction_cautions(params, at)]
     return found + model.quantity_cautions(quantity, of)
+
+
+def may_never_come(target: Target) -> bool:
+    """Whether it is a quantile of a model in which some units never fail."""
+    life = target.function
+    if not isinstance(life, _Life) or life.quantity != "quantile":
+        return False
+    return isinstance(life.model, UnitLife) and life.model.can_be_infinite(life.of)
 
 
 def require_life_model(model: BaseModel) -> LifeModel:

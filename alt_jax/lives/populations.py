@@ -66,6 +66,9 @@ class LimitedFailure(Wrapper):
     def part_named(self, of: str) -> tuple[str, str]:
         return "", of if of in self.model.lives else self.model.lives[0]
 
+    def can_be_infinite(self, of: str) -> bool:
+        return of != SUSCEPTIBLE or super().can_be_infinite(of)
+
     def law_of(self, params: Params, at: Data, of: str) -> Law:
         among: Law = super().law_of(params, at, of)
         return among if of == SUSCEPTIBLE else Limited(among.capped(), params["p"], jnp.log(params["p"]))
@@ -144,8 +147,14 @@ class Mixture(Wrapper):
         first, second = self._working_laws(working, prepared)
         return Mixed(first, second, working["p"])
 
+    @property
+    def often_has_several_maxima(self) -> bool:
+        return True
+
     def is_unbounded(self, prepared: Prepared) -> Any:
         rows = prepared.rows
+        if not self.shape_parameters:
+            return False
         return True if rows.exact is None else jnp.sum(rows.weight * rows.exact) > 0
 
     def relabelled(self, params: Params, prepared: Prepared) -> Params:
@@ -187,7 +196,8 @@ class Mixture(Wrapper):
         return working
 
     def remark(self, params: Params, columns: Columns) -> str | None:
-        if "upper" in columns and not np.any(columns["lower"] == columns["upper"]):
+        is_timed = "time" in columns or np.any(columns["lower"] == columns["upper"])
+        if not is_timed or params.keys().isdisjoint(self.shape_parameters):
             return None
         return "The maximum is local: a mixture's likelihood is unbounded, as one population narrows onto one failure"
 

@@ -49,6 +49,11 @@ class UnitLife(LifeModel):
     def profile_table(self) -> Mapping[str, Any] | None: ...
 
     @property
+    @abstractmethod
+    def shape_parameters(self) -> tuple[str, ...]:
+        """Those by which life could narrow onto one time."""
+
+    @property
     def has_modes(self) -> bool:
         return False
 
@@ -61,6 +66,15 @@ class UnitLife(LifeModel):
 
     @property
     def may_never_fail(self) -> bool:
+        return False
+
+    @property
+    def often_has_several_maxima(self) -> bool:
+        """If so, a single fit lists the maximum that each of the model's starts leads to."""
+        return False
+
+    def can_be_infinite(self, of: str) -> bool:
+        """`may_never_fail`, for one of the `lives`."""
         return False
 
     def prepare(self, data: Data) -> Any:

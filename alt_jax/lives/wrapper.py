@@ -166,6 +166,14 @@ class Wrapper(UnitLife):
         return False
 
     @property
+    def often_has_several_maxima(self) -> bool:
+        return any(part.often_has_several_maxima for part in self.parts.values())
+
+    @property
+    def shape_parameters(self) -> tuple[str, ...]:
+        return tuple(self._joined(lambda _, part: dict.fromkeys(part.shape_parameters)))
+
+    @property
     def has_threshold(self) -> bool:
         return any(part.has_threshold for part in self.parts.values())
 
@@ -288,6 +296,10 @@ class Wrapper(UnitLife):
                 params, {name: at[name] for name in at if not (self.has_modes and name in mode_rows.COLUMNS)}
             )
         return self.parts[found[0]].law_of(own(params, found[0]), at, found[1])
+
+    def can_be_infinite(self, of: str) -> bool:
+        found = self.part_named(of)
+        return self.may_never_fail if found is None else self.parts[found[0]].can_be_infinite(found[1])
 
     def conditions_of(self, of: str, given: Collection[str]) -> tuple[str, ...]:
         if (found := self.part_named(of)) is None:

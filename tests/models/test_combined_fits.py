@@ -108,6 +108,31 @@ def test_a_limited_population_can_rest_on_one_and_is_tested_on_that_bound():
     assert "½χ²" in aj.likelihood_ratio_test(aj.fit(aj.Weibull(), data), limited).reference
 
 
+def test_a_mixture_lists_its_maxima():
+    """There are three clusters, and the middle one can go with either neighbour."""
+    cluster = np.random.default_rng(0).normal(size=18) * 0.2
+    data = {"time": np.exp(np.concatenate([cluster, cluster + 3, cluster + 6.5]))}
+    fit = aj.fit(aj.Mixture(aj.Lognormal(), aj.Lognormal()), data)
+    assert "several maxima" in fit.message
+    assert fit.maxima[0].loglik == fit.loglik
+    assert [one.params["p"] for one in fit.maxima[:2]] == pytest.approx([2 / 3, 1 / 3], abs=0.03)
+
+
+@pytest.mark.parametrize(
+    ("model", "fixed", "is_local"),
+    [
+        (aj.Weibull(threshold=True), [], True),
+        (aj.LimitedFailure(aj.Weibull(threshold=True)), ["threshold"], False),
+        (aj.Mixture(aj.Weibull(), aj.Gamma()), ["first.sigma"], True),
+        (aj.Mixture(aj.Weibull(), aj.Gamma()), ["first.sigma", "second.shape"], False),
+        (aj.Mixture(aj.Exponential(), aj.Exponential()), [], False),
+    ],
+)
+def test_only_an_unbounded_likelihood_is_called_local(model, fixed, is_local):
+    free = {name: 1.0 for name in model.parameter_names if name not in fixed}
+    assert ("local" in (model.remark(free, {"time": np.ones(3)}) or "")) == is_local
+
+
 def test_a_quadratic_keeps_its_digits_far_from_the_origin(lives):
     model = aj.Weibull({"V": "loglinear"}, interactions=[("V", "V")])
     near, far = (aj.fit(model, lives.drop(columns="maker").assign(V=lives["V"] + shift)) for shift in (0, 1e6))

@@ -87,10 +87,9 @@ def lower_of_two_maxima(fit, wanted):
     loglik = fit.data["count"] @ np.log(survival(fit.data["lower"]) - survival(fit.data["upper"]))
     assert fit.loglik == pytest.approx(loglik, abs=1e-8)
     assert loglik > wanted["loglik"] + 3.7
-    names = ("intercept_1", "sigma_1", "intercept_2", "sigma_2", "p")
-    start = {own: 1.01 * wanted["estimates"][name] for own, name in zip(fit.params, names, strict=True)}
-    found = aj.fit(fit.model, fit.data, starts=[start])
-    return next(other for other in found.maxima if other.loglik < loglik - 1)
+    assert "several maxima" in fit.message
+    assert [one.loglik for one in fit.maxima] == pytest.approx([loglik, wanted["loglik"]], abs=1e-6)
+    return fit.maxima[1]
 
 
 def test_every_reference_fit_is_tried():
