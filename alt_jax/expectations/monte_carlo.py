@@ -30,12 +30,15 @@ _MOST_NOISE = 0.3
 
 
 def resamples(
-    model: BaseModel, design: Design, params: np.ndarray, replicates: int, seed: int, streams: np.ndarray
+    model: BaseModel, design: Design, params: np.ndarray, wanted: np.ndarray, seed: int, streams: np.ndarray
 ) -> Iterator[tuple[np.ndarray, np.ndarray, Batch]]:
-    """Tests drawn at each row of `params`, a part at a time: the row, the draw's number and the data."""
-    step, last = max(_ROWS_AT_ONCE // design.size, 1), len(params) * replicates
-    for start in range(0, last, step):
-        row, draw = np.divmod(np.arange(start, min(start + step, last)), replicates)
+    """Tests drawn at each row of `params`, a part at a time: the row, the draw's number and the data.
+
+    `wanted` marks the draws to make, with a column for each number.
+    """
+    step, places = max(_ROWS_AT_ONCE // design.size, 1), np.flatnonzero(wanted)
+    for start in range(0, len(places), step):
+        row, draw = np.divmod(places[start : start + step], wanted.shape[1])
         yield row, draw, simulate_batch(model, params[row], design, seed, streams[row], draw)
 
 
@@ -93,7 +96,8 @@ class MonteCarlo:
         step, results = max(_NUMBERS_AT_ONCE // (replicates * size**2), 1), []
         for first in range(0, len(streams), step):
             part = [array[first : first + step] for array in own]
-            drawn = resamples(self.model, self.design, part[0], replicates, self.seed, streams[first:])
+            every = np.ones((len(part[0]), replicates), bool)
+            drawn = resamples(self.model, self.design, part[0], every, self.seed, streams[first:])
             found = joined([self.model.arrange(b).run(task, (), [array[row] for array in part]) for row, _, b in drawn])
             with np.errstate(all="ignore"):
                 results.append(reduce(*(draws.reshape(-1, replicates, *draws.shape[1:]) for draws in found)))

@@ -61,18 +61,22 @@ def design_of(fitted: Fitted, position: int) -> Design:
 
 
 def refits(
-    fitted: Fitted, sets: np.ndarray, params: np.ndarray, resampling: Resampling
+    fitted: Fitted, sets: np.ndarray, params: np.ndarray, resampling: Resampling, wanted: np.ndarray | None = None
 ) -> Iterator[tuple[np.ndarray, np.ndarray, Fitted]]:
-    """Resample data set `sets[k]` at `params[k]`, and refit. Yields k, the draw and the fits, a part at a time."""
+    """Resample data set `sets[k]` at `params[k]`, and refit. Yields k, the draw and the fits, a part at a time.
+
+    `wanted[k]` marks the draws to make, by default all.
+    """
+    wanted = np.ones((len(sets), resampling.replicates), bool) if wanted is None else wanted
     streams = sets if resampling.indices is None else resampling.indices[sets]
     if resampling.design is None:
-        plans = ((design_of(fitted, position), job, job + 1) for job, position in enumerate(sets))
+        plans = ((design_of(fitted, position), job, job + 1) for job, position in enumerate(sets) if wanted[job].any())
     else:
         plans = (plan for plan in [(resampling.design, 0, len(sets))])
     for design, first, end in plans:
         estimator = fitted.estimator.under(design)
         for job, draw, batch in monte_carlo.resamples(
-            fitted.model, design, params[first:end], resampling.replicates, resampling.seed, streams[first:end]
+            fitted.model, design, params[first:end], wanted[first:end], resampling.seed, streams[first:end]
         ):
             yield first + job, draw, Fitted.of(estimator, batch)
 
@@ -83,13 +87,19 @@ def resample(fitted: Fitted, resampling: Resampling) -> Estimate:
     return Estimate(*(np.concatenate(fields) for fields in zip(*parts, strict=True)))  # type: ignore[arg-type]
 
 
-def quantiles(draws: np.ndarray, probability: np.ndarray) -> np.ndarray:
-    """For each row, ignoring NaN. The k-th of n values stands at k/(n + 1), which makes a pivot's tail exact."""
+def order_statistics(draws: np.ndarray, probability: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """The draws on either side of each row's quantile, and how far between them it lies."""
     ordered, count = np.sort(draws, axis=1), np.sum(~np.isnan(draws), axis=1)
     place = np.clip(probability * (count + 1) - 1, 0, np.maximum(count - 1, 0))
     below, above = (ordered[np.arange(len(draws)), rounded(place).astype(int)] for rounded in (np.floor, np.ceil))
+    return below, above, place % 1
+
+
+def quantiles(draws: np.ndarray, probability: np.ndarray) -> np.ndarray:
+    """For each row, ignoring NaN. The k-th of n values stands at k/(n + 1), which makes a pivot's tail exact."""
+    below, above, share = order_statistics(draws, probability)
     with np.errstate(invalid="ignore"):
-        return np.where(below == above, below, below + (place % 1) * (above - below))
+        return np.where(below == above, below, below + share * (above - below))
 
 
 def percentile_ends(values: np.ndarray, tail: float) -> tuple[np.ndarray, np.ndarray]:

@@ -9,7 +9,7 @@ from statistics import NormalDist
 
 import numpy as np
 
-from alt_jax.inference import bootstrap, profile
+from alt_jax.inference import bootstrap, profile, profile_checks
 from alt_jax.inference.bootstrap import Resampling
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.profile import Crossings, End
@@ -75,14 +75,26 @@ def _cutoffs(
     for jobs in bootstrap.in_groups(np.arange(len(sets)), resampling):
         truth = target.linked(params[jobs])[0]
         draws = np.full((len(jobs), resampling.replicates), np.nan)
-        for job, draw, refit in bootstrap.refits(fitted, sets[jobs], params[jobs], resampling):
-            draws[job, draw] = _signed_roots(refit, target, truth[job])
+        wanted, is_second_look = np.ones(draws.shape, bool), False
+        unchecked = wanted & profile_checks.has_branches(fitted, target)
+        while wanted.any():
+            for job, draw, refit in bootstrap.refits(fitted, sets[jobs], params[jobs], resampling, wanted):
+                draws[job, draw] = _signed_roots(refit, target, truth[job], is_second_look)
+            wanted, is_second_look = unchecked & _could_move_quantile(draws, probability[jobs]), True
+            unchecked &= ~wanted
         cutoff[jobs], lost[jobs] = bootstrap.quantiles(draws, probability[jobs]), np.isnan(draws).mean(axis=1)
     return cutoff, lost
 
 
-def _signed_roots(fitted: Fitted, target: Target, values: np.ndarray) -> np.ndarray:
+def _could_move_quantile(roots: np.ndarray, probability: np.ndarray) -> np.ndarray:
+    """A search for other branches of a profile costs about a hundred fits. It can only bring a root nearer to zero,
+    so it is needed only for those that lie at the quantile or further out."""
+    below, above = (end[:, None] for end in bootstrap.order_statistics(roots, probability)[:2])
+    return np.where(roots > 0, (roots >= below) & (above > 0), (roots <= above) & (below < 0))
+
+
+def _signed_roots(fitted: Fitted, target: Target, values: np.ndarray, checked: bool) -> np.ndarray:
     """Positive where the value lies above the estimate."""
-    height = profile.heights(fitted, target, np.arange(len(values)), values, _ROOT_TOLERANCE).loglik
+    height = profile.heights(fitted, target, np.arange(len(values)), values, _ROOT_TOLERANCE, checked).loglik
     drop = np.maximum(np.asarray(fitted.estimate.loglik) - height, 0.0)
     return np.sign(values - target.linked(fitted.params)[0]) * np.sqrt(2 * drop)
