@@ -73,6 +73,12 @@ class Domain:
         A penalty holds those in place. It is zero at a maximum, and leaves the entries' covariance as it is."""
         return loglik
 
+    def less_bias(self, value: np.ndarray, bias: np.ndarray) -> np.ndarray:
+        """The difference, kept in range. `value + bias` is a mean of estimates, and so is in range itself."""
+        with np.errstate(divide="ignore", invalid="ignore"):
+            corrected = np.where(self.logged & (value <= bias), value**2 / (value + bias), value - bias)
+        return np.clip(corrected, self.lower, self.upper)
+
     def contains(self, values: ArrayLike) -> bool:
         array = np.asarray(values, dtype=float)
         above = array > self.lower if self.logged else array >= self.lower
@@ -93,7 +99,7 @@ class Simplex(Domain):
     so that any number of shares can rest on zero."""
 
     def to_natural(self, value: Any) -> Any:
-        return value / jnp.sum(value, axis=-1, keepdims=True)
+        return value / value.sum(axis=-1, keepdims=True)
 
     @property
     def dimension(self) -> int:
@@ -108,6 +114,9 @@ class Simplex(Domain):
     def anchored(self, loglik: Array, working: Any) -> Array:
         # In proportion to the log-likelihood, so that it is as firm as the data are at any sample size.
         return loglik - (1 + jnp.abs(loglik)) * jnp.sum(jnp.log(jnp.sum(working, axis=-1)) ** 2)
+
+    def less_bias(self, value: np.ndarray, bias: np.ndarray) -> np.ndarray:
+        return self.to_natural(super().less_bias(value, bias))
 
     def contains(self, values: ArrayLike) -> bool:
         return super().contains(values) and bool(np.all(np.abs(np.sum(values, axis=-1) - 1) <= _TYPED_ROUNDING))
@@ -165,6 +174,12 @@ class Covariance(Domain):
 
     def anchored(self, loglik: Array, working: Any) -> Array:
         return loglik - 0.5 * jnp.sum(jnp.where(self._below.T, working, 0.0) ** 2)
+
+    def less_bias(self, value: np.ndarray, bias: np.ndarray) -> np.ndarray:
+        if self.contains(value - bias) or not self.contains(value + bias):
+            return value - bias
+        ratio = value @ np.linalg.solve(value + bias, value)
+        return 0.5 * (ratio + ratio.T)
 
     def contains(self, values: ArrayLike) -> bool:
         array = np.asarray(values, dtype=float)

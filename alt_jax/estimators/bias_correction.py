@@ -98,6 +98,10 @@ class BiasAdjusted(Estimator, ABC):
                 bias[sets] = frames.times(found.frame, found.value)
                 bias_error[sets] = np.sqrt(np.einsum("nij,njk,nik->ni", found.frame, found.noise, found.frame))
         ok = np.isfinite(params).all(axis=1) & np.isfinite(cov).all(axis=(1, 2)) & np.isfinite(loglik)
+        for name, values in layout.unflatten(params).items():
+            # Each entry can be in its own range while a matrix is not positive definite.
+            if (domain := layout.domains[name]).is_constrained:
+                ok &= np.array([domain.contains(value) for value in values], bool)
         on_bound = ~frames.free_entries(layout, params, ()) & ~is_fixed
         status = np.where(on_bound.any(axis=1), Status.BOUNDARY.code, Status.CONVERGED.code)
         failure = np.where(had_maximum, Status.NO_MAXIMUM.code, ml.status)

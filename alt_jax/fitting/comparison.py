@@ -8,7 +8,7 @@ import numpy as np
 from alt_jax.errors import FitWarning, warn
 from alt_jax.fitting.estimates import Estimates
 from alt_jax.fitting.single import Fit
-from alt_jax.inference import nesting
+from alt_jax.inference import nesting, sandwich
 from alt_jax.inference.ratio_tests import RatioTest, bounds_of_null, free_parameters, ratio_test, unseen_bounds
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.pairs.chain import count_ties
@@ -57,6 +57,8 @@ def likelihood_ratio_test(null: Estimates, full: Estimates) -> RatioTest:
     (on_bounds, notes), df = bounds_of_null(small, large), free_parameters(large) - free_parameters(small)
     if df < 1:
         raise ValueError("the null must have fewer free parameters than the full fit; give the null first")
+    if any(sandwich.is_robust(result._parts[0][1]) for result in (null, full)):
+        warn("a likelihood-ratio test takes the model to be right, and does not use the sandwich", FitWarning)
     gain, notes = full.loglik - null.loglik, notes + unseen_bounds(small, large)
     if _allows_ties(large.model) and not _allows_ties(small.model) and isinstance(small.model, LifeModel):
         tied = [np.broadcast_to(count_ties(part.batch.columns), part.batch.size) for _, part in null._parts]

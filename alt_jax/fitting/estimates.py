@@ -2,7 +2,7 @@
 
 from abc import abstractmethod
 from collections.abc import Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -179,15 +179,8 @@ class Estimates(Printable):
             return self._criterion(np.log(self.units))
 
     def _robust_parts(self, cluster: Any) -> Parts:
-        def codes(part: int, fitted: Fitted) -> Any:
-            return (
-                None
-                if cluster is None
-                else sandwich.cluster_codes(self._origin.labels(cluster, part), fitted.batch.rows)
-            )
-
         return [
-            (positions, sandwich.robust(fitted, codes(part, fitted)))
+            (positions, sandwich.robust(fitted, cluster, partial(self._origin.labels, part=part)))
             for part, (positions, fitted) in enumerate(self._parts)
         ]
 

@@ -56,16 +56,18 @@ class Bootstrap(Printable):
 
     @property
     def _corrected(self) -> np.ndarray:
-        layout, estimate = self._original.model.layout, self._original.params[0]
-        lower, upper, logged = layout.per_entry(lambda _, domain: (domain.lower, domain.upper, domain.logged)).T
-        plain = estimate - self._bias
-        with np.errstate(divide="ignore", invalid="ignore"):
-            ratio = estimate**2 / (estimate + self._bias)
-        return np.clip(np.where((logged > 0) & (plain <= 0), ratio, plain), lower, upper)
+        layout = self._original.model.layout
+        estimate, bias = layout.unflatten(self._original.params[0]), layout.unflatten(self._bias)
+        return layout.flatten_on_host(
+            {name: domain.less_bias(estimate[name], bias[name]) for name, domain in layout.domains.items()}
+        )
 
     @property
     def corrected(self) -> FrozenDict[Any]:
-        """The estimate less its bias, kept in range. Where that is not positive but must be, the ratio is used."""
+        """The estimate less its bias, kept in range. Where that is not positive but must be, the ratio is used.
+
+        Shares are scaled to sum to one again.
+        """
         return self._by_name(self._corrected)
 
     @in_float64

@@ -6,6 +6,7 @@ from scipy import stats
 
 import alt_jax as aj
 from alt_jax.designs.from_data import infer_design
+from alt_jax.inference import bootstrap, calibration
 
 TIMES = np.array([0.8, 2.9, 4.1, 7.3])
 RATE = aj.Model(
@@ -112,3 +113,37 @@ def test_calibration_beside_a_bound_is_repeated_until_it_is_the_exact_test():
     fit = aj.fit(model, {"y": [-1.0]})
     assert fit.interval("m").upper == pytest.approx(1.2, abs=1e-3)
     assert tuple(fit.interval("m", "calibrated", replicates=40_000)) == pytest.approx((0, 0.96), abs=0.04)
+
+
+@pytest.mark.parametrize(
+    ("domain", "bias", "expected"),
+    [
+        (aj.simplex([0.1, 0.3, 0.6]), [0.2, -0.1, -0.1], [0, 4 / 11, 7 / 11]),
+        (aj.simplex([0.1, 0.3, 0.6]), [0.05, -0.1, 0.05], [0.05, 0.4, 0.55]),
+        # The eigenvalues are 1.9 and 0.1, and their means over the resamples 1.7 and 0.3.
+        (
+            aj.covariance([[1, 0.9], [0.9, 1]]),
+            [[0, -0.2], [-0.2, 0]],
+            1.9**2 / 3.4 + 0.1**2 / 0.6 * (2 * np.eye(2) - 1),
+        ),
+        (aj.covariance(np.eye(2)), [[0.1, 0.2], [0.2, 0]], [[0.9, -0.2], [-0.2, 1]]),
+        (aj.positive([1.0, 1.0]), [3, 0.5], [0.25, 0.5]),
+        (aj.bounded(-2, -1, -1.1), -0.3, -1),
+    ],
+)
+def test_a_corrected_estimate_stays_in_its_domain(domain, bias, expected):
+    corrected = domain.less_bias(np.reshape(domain.start, domain.shape), np.array(bias))
+    assert domain.contains(corrected)
+    assert corrected == pytest.approx(np.array(expected))
+
+
+@pytest.mark.parametrize("probability", [0.025, 0.4, 0.6, 0.975])
+def test_checking_only_the_roots_that_could_move_a_quantile_gives_that_of_checking_all(probability):
+    rng, wanted = np.random.default_rng(0), np.full(200, probability)
+    roots = np.where(rng.random((200, 150)) < 0.1, np.nan, rng.normal(rng.normal(size=(200, 1)), size=(200, 150)))
+    true, checked = roots * np.minimum(3 * rng.random(roots.shape), 1), np.zeros(roots.shape, bool)
+    while (due := calibration._could_move_quantile(roots, wanted) & ~checked).any():
+        roots[due], checked[due] = true[due], True
+    assert np.array_equal(bootstrap.quantiles(roots, wanted), bootstrap.quantiles(true, wanted))
+    if probability in (0.025, 0.975):
+        assert checked.mean() < 0.1

@@ -76,3 +76,21 @@ def test_what_cannot_give_a_sandwich_is_refused_or_flagged():
     summed = aj.Model(lambda p, d: -jnp.sum((d["y"] - p["m"]) ** 2), {"m": aj.real()})
     with pytest.raises(ValueError, match="per_row=True"):
         aj.fit(summed, {"y": [1.0, 2.0]}).scores()
+
+
+def test_a_unit_with_a_row_for_each_mode_is_one_cluster():
+    model, times = aj.CompetingModes(aj.Exponential()), np.array([1.0, 2, 3, 4, 5, 6, 7, 2.5])
+    own, counts = np.array(list("abaabbab"))[:, None] == ["a", "b"], np.array([1, 2, 1, 3, 1, 1, 2, 1])
+    failures = counts @ own
+    influence = (times[:, None] * failures / (counts @ times) - own) / failures
+    data = {"time": np.repeat(times, 2), "mode": list("ab") * 8, "failed": own.ravel(), "count": np.repeat(counts, 2)}
+    robust = aj.fit(model, data | {"unit": np.repeat(list("stuvwxyz"), 2)}).robust()
+    assert robust.cov == pytest.approx(influence.T * counts @ influence, rel=1e-7)
+    assert robust.details["clusters"] == 12
+    with pytest.raises(aj.DataError, match="needs the column 'unit'"):
+        aj.fit(model, data | {"unit_share": np.full(16, 0.5)}).robust()
+
+
+def test_a_ratio_test_says_that_it_ignores_the_sandwich():
+    with pytest.warns(aj.FitWarning, match="does not use the sandwich"):
+        aj.likelihood_ratio_test(aj.fit(WEIBULL, EYES, fixed={"sigma": 1.0}), aj.fit(WEIBULL, EYES).robust("patient"))
