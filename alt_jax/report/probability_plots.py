@@ -27,8 +27,8 @@ def _view(fit: Fit, of: str | None) -> View:
 
 
 def _range(view: View, paper: Paper, shares: np.ndarray) -> tuple[float, float]:
-    """Every point with a margin, and B10 and B50 unless the fit may never get there."""
-    is_limited = getattr(view.part, "may_never_fail", False) and len(shares)
+    """Every point with a margin, and B10 and B50 unless a population's share can put them out of reach."""
+    is_limited = model_parts.options(view.part).keys() & {"limited_failure", "mixture"} and len(shares)
     z = paper.standardised(np.append(shares, [shares.min() / 1.5, shares.max() ** 0.9] if is_limited else [0.05, 0.6]))
     margin = 0.06 * np.ptp(z)
     return paper.probability(z.min() - margin), min(paper.probability(z.max() + margin), 1 - 1e-12)
