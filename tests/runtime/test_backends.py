@@ -1,6 +1,7 @@
 """Which back end runs, and what each must stand."""
 
 import _thread
+import signal
 import sys
 import threading
 
@@ -11,7 +12,7 @@ import pytest
 from jax import lax
 
 import alt_jax as aj
-from alt_jax.runtime import batching, threads
+from alt_jax.runtime import batching
 from alt_jax.runtime.native import machine, program
 from tests.runtime.helpers import natively
 
@@ -46,7 +47,7 @@ def test_without_llvmlite_xla_fits_and_says_why(monkeypatch):
     ("task", "reason"),
     [
         (lambda _, x: lax.igamma(x, x), "`igamma`"),
-        (lambda _, x: jnp.abs(x * 1j), "complex128"),
+        (lambda _, x: (x * 1j) ** 2, "complex128"),
         (lambda _, x: jax.pure_callback(np.abs, x, x, vmap_method="expand_dims"), "`pure_callback`"),
     ],
 )
@@ -140,12 +141,28 @@ def test_a_long_row_needs_no_stack():
     assert found[0] == pytest.approx(2e6 / np.e)
 
 
-def test_ctrl_c_stops_a_batch_that_would_take_hours():
+def test_ctrl_c_stops_a_long_batch(monkeypatch):
     def slow(_, x):
         return lax.fori_loop(0, 10**6, lambda _, value: jnp.exp(-value), x)
 
-    natively(slow, (), np.zeros(65))
-    threading.Timer(0.2, _thread.interrupt_main).start()
-    with pytest.raises(KeyboardInterrupt):
-        batching.run(slow, (), np.zeros(10**7), 10**7)
-    assert threads.available_threads() >= threads.thread_count()
+    def counted(self, *arguments):
+        work = worker(self, *arguments)
+
+        def counting(first, end):
+            if first == 0:
+                _thread.interrupt_main()
+            work(first, end)
+            done.append(end - first)
+
+        return counting
+
+    done, worker = [], program.Program.worker
+    monkeypatch.setattr(program.Program, "worker", counted)
+    # A shell ignores Ctrl-C for a command in the background.
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    try:
+        with pytest.raises(KeyboardInterrupt):
+            batching.run(slow, (), np.zeros(8000), 8000)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert sum(done) < 2000

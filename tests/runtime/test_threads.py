@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import alt_jax as aj
-from alt_jax.runtime import batching
+from alt_jax.runtime import threads
 
 
 def test_an_error_in_one_thread_stops_the_rest_and_reaches_the_caller():
@@ -16,14 +16,14 @@ def test_an_error_in_one_thread_stops_the_rest_and_reaches_the_caller():
         done.append(job)
 
     with pytest.raises(KeyError, match="job 3"):
-        batching.in_parallel(work, 10**7)
+        threads.in_parallel(work, 10**7)
     assert len(done) < 10**7 - 1
 
 
 def test_a_bad_thread_count_is_named(monkeypatch):
     monkeypatch.setenv("ALT_JAX_THREADS", "two")
     with pytest.raises(ValueError, match=r"ALT_JAX_THREADS .* not 'two'"):
-        batching.thread_count()
+        threads.thread_count()
 
 
 def test_new_data_and_new_sizes_do_not_trace_again():
