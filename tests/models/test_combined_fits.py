@@ -111,11 +111,11 @@ def test_a_limited_population_can_rest_on_one_and_is_tested_on_that_bound():
 def test_a_mixture_lists_its_maxima():
     """There are three clusters, and the middle one can go with either neighbour."""
     cluster = np.random.default_rng(0).normal(size=18) * 0.2
-    data = {"time": np.exp(np.concatenate([cluster, cluster + 3, cluster + 6.5]))}
+    data = {"time": np.exp(np.concatenate([cluster, cluster + 3.5, cluster + 6.5]))}
     fit = aj.fit(aj.Mixture(aj.Lognormal(), aj.Lognormal()), data)
     assert "several maxima" in fit.message
     assert fit.maxima[0].loglik == fit.loglik
-    assert [one.params["p"] for one in fit.maxima[:2]] == pytest.approx([2 / 3, 1 / 3], abs=0.03)
+    assert [one.params["p"] for one in fit.maxima[:2]] == pytest.approx([1 / 3, 2 / 3], abs=0.03)
 
 
 @pytest.mark.parametrize(
