@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alt_jax.errors import FitWarning, warn
-from alt_jax.inference import profile_checks, profile_starts, wald
+from alt_jax.inference import endless_lives, profile_checks, profile_starts, wald
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.profile_search import END_TYPE as END_TYPE
 from alt_jax.inference.profile_search import MOST_ROUNDS, Branch, follow
@@ -31,6 +31,7 @@ def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarra
     """Where the likelihood root reaches `roots`: above the estimate for a positive one, below for a negative."""
     ends = follow(fitted, target, sets, roots)
     has_gap = profile_checks.Checks(fitted, target, sets, roots, ends).run()
+    endless_lives.open_ends(fitted, target, sets, roots, ends)
     if target.is_users_function:
         _search_again_in_logs(fitted, target, sets, roots, ends)
         profile_checks.Checks(fitted, target, sets, roots, ends).leave_saturation()

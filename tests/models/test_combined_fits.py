@@ -108,6 +108,17 @@ def test_a_limited_population_can_rest_on_one_and_is_tested_on_that_bound():
     assert "½χ²" in aj.likelihood_ratio_test(aj.fit(aj.Weibull(), data), limited).reference
 
 
+def test_a_quantile_has_no_upper_end_if_too_few_units_may_be_able_to_fail():
+    model = aj.LimitedFailure(aj.Weibull())
+    fit = aj.fit(
+        model, aj.simulate(model, {"intercept": 0, "sigma": 0.5, "p": 0.3}, {"units": 60, "stop_time": 3}, seed=2)
+    )
+    assert 0.1 < fit.interval("p").lower < 0.25 < fit.params["p"]
+    assert fit.predict("B10").upper_status == "found"
+    late = fit.predict("B25")
+    assert (late.upper, late.upper_status) == (np.inf, "unbounded")
+
+
 def test_a_mixture_lists_its_maxima():
     """There are three clusters, and the middle one can go with either neighbour."""
     cluster = np.random.default_rng(0).normal(size=18) * 0.2
