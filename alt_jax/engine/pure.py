@@ -151,4 +151,6 @@ def _implicit_rule(template: Template, primals: Any, tangents: Any) -> tuple[Arr
     moved = model.layout.flatten(model.layout.unflatten(jnp.zeros_like(flat)) | dict(tangents[3]))
     _, push = jax.jvp(score_at, (inside, (constants, data)), (moved, tangents[2]))
     cov = model.layout.inverse_information(-derivative(model, 2, inside, data), flat, free)
-    return flat, moved + cov @ jnp.where(free, push, 0.0)
+    # What has no estimate has no derivative. A zero would pass for one.
+    blank = jnp.where(jnp.isnan(flat), jnp.nan, 0.0)
+    return flat, moved + cov @ jnp.where(free, push, 0.0) + blank * jnp.where(jnp.isnan(flat), push, 0.0)

@@ -65,12 +65,7 @@ class Recording(NamedTuple):
     program: Program
     constants: tuple[Any, ...]
     """NumPy arrays, or the tracers of a transformation that the caller is under."""
-
-    @property
-    def uses_single_precision(self) -> bool:
-        jaxpr = self.program.jaxpr
-        atoms = [*jaxpr.constvars, *(atom for step in jaxpr.eqns for atom in (*step.invars, *step.outvars))]
-        return any(is_single_precision(atom.aval) for atom in atoms)
+    uses_single_precision: bool
 
 
 def is_single_precision(value: Any) -> bool:
@@ -98,7 +93,9 @@ def record(function: Callable[..., Any], signature: Signature) -> Recording:
         description.add(jax.make_jaxpr(lambda *arrays: _pulled_back(on_arrays, arrays))(*shapes))
     digest = hashlib.sha256(repr((description.parts, structure)).encode()).hexdigest()
     constants = (*map(_own_copy, closed.consts), *literals)
-    return Recording(Program(digest, tuple(description.callbacks), jaxpr, structure), constants)
+    atoms = [*jaxpr.constvars, *(atom for step in jaxpr.eqns for atom in (*step.invars, *step.outvars))]
+    is_narrow = any(is_single_precision(atom.aval) for atom in atoms)
+    return Recording(Program(digest, tuple(description.callbacks), jaxpr, structure), constants, is_narrow)
 
 
 def _pulled_back(function: Callable[..., Any], arrays: Sequence[Any]) -> Any:

@@ -1,7 +1,8 @@
 """Users' functions inside compiled programs.
 
 A function's identity says nothing of what it computes, since it may read a variable that changes. So each call
-traces it afresh. Programs are keyed by the operations in that trace, and its numbers are passed as arguments.
+traces it afresh, unless all that it reads can be seen to be as before. Programs are keyed by the operations in that
+trace, and its numbers are passed as arguments.
 
 A dataclass names the fields that hold a user's functions, alone or in tuples and mappings, in a class attribute
 `user_fields`. Nothing else is asked of it.
@@ -17,6 +18,7 @@ import jax
 import numpy as np
 
 from alt_jax.engine import closures, recording
+from alt_jax.engine.readings import Readings, readings
 from alt_jax.engine.recording import Program, Recording, Signature
 from alt_jax.errors import DataWarning, warn
 from alt_jax.runtime import batching
@@ -25,6 +27,8 @@ from alt_jax.runtime.precision import in_float64
 
 _T = TypeVar("_T")
 _GIVEN = "_as_given"
+_PLAIN = frozenset({bool, int, float, str, type(None)})
+_MOST_REMEMBERED, _MOST_REMEMBERED_NUMBERS = 64, 100_000
 
 
 class ChangedFunctionError(ValueError):
@@ -39,7 +43,8 @@ class Snapshot:
         self.__name__ = getattr(function, "__name__", "function")
         self._copy, arrays = closures.detached(function)
         self._holds_single_precision = any(map(recording.is_single_precision, arrays))
-        self._first = first
+        self._first, self._readings = first, readings(self._copy)
+        self._was_called = False
         self._recordings: dict[Signature, Recording] = {}
 
     def __reduce__(self) -> tuple[Any, ...]:
@@ -52,8 +57,11 @@ class Snapshot:
     def __call__(self, *arguments: Any) -> Any:
         signature, arrays = recording.split_arguments(arguments)
         if self._first is not None and signature == self._first[0]:
-            program, constants = self.recorded(signature)
+            program, constants, _ = self.recorded(signature)
             return program(constants, arrays)
+        if self._first is not None:
+            self._require_first_trace(self._trace(self._first[0]))
+        self._was_called = True
         return self._copy(*arguments)
 
     def recorded(self, signature: Signature) -> Recording:
@@ -61,9 +69,19 @@ class Snapshot:
             self._recordings[signature] = self._record(signature)
         return self._recordings[signature]
 
+    def _trace(self, signature: Signature) -> Recording:
+        now = readings(self._copy)
+        # A sampler is first traced long after the fit, so there is no earlier trace to compare with.
+        if self._first is None and not self._was_called and now != self._readings:
+            raise self._changed()
+        self._was_called = True
+        if now.is_complete:
+            return _remembered(now, signature, self._copy)
+        return recording.record(self._copy, signature)
+
     def _record(self, signature: Signature) -> Recording:
         if self._first is None:
-            found = recording.record(self._copy, signature)
+            found = self._trace(signature)
             self._first = signature, found.program.digest, found.constants
             if self._holds_single_precision or found.uses_single_precision:
                 warn(
@@ -72,39 +90,65 @@ class Snapshot:
                     DataWarning,
                 )
             return found
-        # The copy shares modules and classes with the original, and an unpickled one was made later.
+        # The copy shares classes with the original, and an unpickled one was made later.
         first, digest, constants = self._first
-        again = recording.record(self._copy, first)
+        again = self._trace(first)
         if again.program.digest == digest and signature == first:
-            return Recording(again.program, constants)
-        if again.program.digest != digest or not recording.same_constants(again.constants, constants):
-            raise ChangedFunctionError(
-                f"{self.__name__} no longer computes what it did for this fit: something that it reads has changed. "
-                "Put that back, or fit again"
-            )
-        return recording.record(self._copy, signature)
+            return again._replace(constants=constants)
+        self._require_first_trace(again)
+        return self._trace(signature)
+
+    def _require_first_trace(self, again: Recording) -> None:
+        assert self._first is not None
+        if again.program.digest != self._first[1] or not recording.same_constants(again.constants, self._first[2]):
+            raise self._changed()
+
+    def _changed(self) -> ChangedFunctionError:
+        return ChangedFunctionError(
+            f"{self.__name__} no longer computes what it did for this fit: something that it reads has changed. "
+            "Put that back, or fit again"
+        )
+
+
+_REMEMBERED: dict[tuple[Readings, Signature], Recording] = {}
+
+
+def _remembered(read: Readings, signature: Signature, function: Callable[..., Any]) -> Recording:
+    """The trace of a function whose readings are complete. Tracing takes as long as thousands of fits."""
+    if (found := _REMEMBERED.get((read, signature))) is None:
+        found = recording.record(function, signature)
+        if len(_REMEMBERED) >= _MOST_REMEMBERED:
+            _REMEMBERED.clear()
+        if sum(np.size(constant) for constant in found.constants) <= _MOST_REMEMBERED_NUMBERS:
+            _REMEMBERED[read, signature] = found
+    return found
+
+
+@functools.lru_cache(maxsize=1024)
+def _compared_fields(kind: Any) -> tuple[tuple[str, bool], ...]:
+    """Those of a dataclass, each with whether it holds a user's functions."""
+    fields = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
+    return tuple((field.name, field.name in getattr(kind, "user_fields", ())) for field in fields if field.compare)
 
 
 def _replaced(value: Any, change: Callable[[Any], Any], is_users: bool = False) -> Any:
     """`value` with each of the user's functions changed. Whatever holds none is returned itself."""
-    if isinstance(value, Snapshot | _Slot):
+    kind: Any = type(value)
+    if kind is Snapshot or kind is _Slot:
         return change(value)
-    if isinstance(value, FrozenDict) or type(value) is tuple:
+    if isinstance(value, FrozenDict) or kind is tuple:
         old = tuple(value.values()) if isinstance(value, FrozenDict) else value
         new = tuple(_replaced(entry, change, is_users) for entry in old)
         if all(one is other for one, other in zip(old, new, strict=True)):
             return value
         return FrozenDict(zip(value, new, strict=True)) if isinstance(value, FrozenDict) else new
-    is_ours = dataclasses.is_dataclass(value) and type(value).__module__.startswith("alt_jax.")
-    if is_users and callable(value) and not is_ours:
+    if is_users and callable(value) and not (dataclasses.is_dataclass(kind) and kind.__module__.startswith("alt_jax.")):
         return change(value)
-    if not dataclasses.is_dataclass(value) or isinstance(value, type):
-        return value
-    changes, user_fields = {}, getattr(value, "user_fields", ())
-    for field in dataclasses.fields(value):
-        entry = getattr(value, field.name)
-        if field.compare and (made := _replaced(entry, change, field.name in user_fields)) is not entry:
-            changes[field.name] = made
+    changes = {}
+    for name, holds_users in _compared_fields(kind):
+        entry = getattr(value, name)
+        if type(entry) not in _PLAIN and (made := _replaced(entry, change, holds_users)) is not entry:
+            changes[name] = made
     return _with_fields(value, changes) if changes else value
 
 

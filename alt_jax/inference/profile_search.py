@@ -111,6 +111,11 @@ def follow(
     )
 
     wary = target.is_users_function or not fitted.model.is_regular
+    # A climb is stopped at a parameter's horizon, which is no edge of its range.
+    horizon = (
+        np.inf if target.index is None else target.layout.per_entry(lambda _, domain: domain.horizon)[target.index]
+    )
+    horizon = horizon if in_logs else np.inf
     flat_rounds, doubted, stalls = np.zeros((3, len(sets)), int)
     gentle_drop, gentle_from, wall = np.full((3, len(sets)), np.nan)
     going = np.flatnonzero(usable & ~known)
@@ -207,7 +212,7 @@ def follow(
             ),
             (close, estimate[going] + sign * newton, End.FOUND),
             (at_edge, np.where(stuck, point.value, sign * np.inf), End.BOUND),
-            (walled, point.value, End.BOUND),
+            (walled, np.where(np.abs(point.value) > horizon, sign * np.inf, point.value), End.BOUND),
             (higher, np.full(going.size, np.nan), End.FAILED),
         ]:
             result.value[going[ended]], result.status[going[ended]] = place[ended], how

@@ -9,7 +9,7 @@ import jax.numpy as jnp
 import numpy as np
 from jax import Array
 
-from alt_jax.engine import random
+from alt_jax.engine import integers, random
 from alt_jax.engine.domains import Domain
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
@@ -124,7 +124,7 @@ class Model(BaseModel):
 
     def _call(self, params: Params, data: Data) -> Any:
         try:
-            return self.function(dict(params), dict(data))
+            return integers.without_overflow(lambda columns: self.function(dict(params), columns), dict(data))
         except KeyError as error:
             raise DataError(
                 f"the log-likelihood asks for {error.args[0]!r}, but the parameters are {', '.join(params)} "
