@@ -24,6 +24,7 @@ _PHRASES = {
     "a list of dicts like start=, or ": "",
     "fit.profile()": "the profiles in a --report",
     ", fit.last,": "",
+    " (see fit.maxima)": "",
     "start=fit.last": "--start at that point",
     "the sheet option": "--sheet",
 }

@@ -145,23 +145,34 @@ def _each_element(
 ) -> Taylor:
     """On a CPU the elements go one at a time, so that each takes its own branch and ends its own loop."""
     order = shape.a.order
+    size = jnp.broadcast_shapes(*map(np.shape, (shape.a.value, second, upper, needed)))
+    leaves, structure = jax.tree.flatten((shape, second, upper))
+    varying = {at: jnp.broadcast_to(leaf, size).ravel() for at, leaf in enumerate(leaves) if np.ndim(leaf)}
+    nothing = Taylor({CONSTANT: 0.0}, order).dense()
 
-    def one(shape: _Shape, second: Array, upper: Any, needed: Any) -> Taylor:
+    def element(own: dict[int, Array], needed: Any, otherwise: Taylor = nothing) -> Taylor:
         def tail() -> Taylor:
+            shape, second, upper = jax.tree.unflatten(structure, [own.get(at, leaf) for at, leaf in enumerate(leaves)])
             return _log_tail(shape, locate(shape, Taylor.variable(second, SECOND, order)), upper, needed)
 
-        return lax.cond(needed, tail, Taylor({CONSTANT: 0.0}, order).dense)
+        return lax.cond(needed, tail, lambda: otherwise)
 
-    size = jnp.broadcast_shapes(*map(np.shape, (shape.a.value, second, upper, needed)))
-    leaves, structure = jax.tree.flatten((shape, second, upper, needed))
-    varying = {at: jnp.broadcast_to(leaf, size).ravel() for at, leaf in enumerate(leaves) if np.ndim(leaf)}
+    def after(last: Any, row: Any) -> tuple[Any, Taylor]:
+        """The survivors of a cell share one time, so an element often repeats the last that was needed."""
+        (is_known, before, tail), (own, needed) = last, row
+        repeats = functools.reduce(jnp.logical_and, (own[at] == before[at] for at in own), is_known)
+        tail = element(own, needed & ~repeats, tail)
+        before = {at: jnp.where(needed, own[at], before[at]) for at in own}
+        return (is_known | needed, before, tail), jax.tree.map(lambda term: jnp.where(needed, term, 0.0), tail)
 
-    def element(own: dict[int, Array]) -> Taylor:
-        return one(*jax.tree.unflatten(structure, [own.get(at, leaf) for at, leaf in enumerate(leaves)]))
-
-    if not varying:
-        return element({})
-    flat = lax.map(element, varying) if jax.default_backend() == "cpu" else jax.vmap(element)(varying)
+    if not size:
+        return element({}, needed)
+    rows = varying, jnp.broadcast_to(needed, size).ravel()
+    if jax.default_backend() == "cpu":
+        blank = {at: jnp.zeros((), leaf.dtype) for at, leaf in varying.items()}
+        flat = lax.scan(after, (jnp.asarray(False), blank, nothing), rows)[1]
+    else:
+        flat = jax.vmap(element)(*rows)
     return jax.tree.map(lambda term: term.reshape(size), flat)
 
 

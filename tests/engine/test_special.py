@@ -179,3 +179,12 @@ def test_the_ends_of_the_domain_and_beyond():
 def test_no_loop_runs_on_outside_its_region_under_vmap(x64):
     a, x = np.array([1e18, 0.5, 3.0]), np.array([1e18, 1e-300, 1e300])
     np.testing.assert_allclose(jax.vmap(special.log_gammaincc)(a, x), [np.log(0.5), 0, -1e300], rtol=1e-9, atol=1e-100)
+
+
+def test_repeated_elements_and_those_not_needed_change_no_other():
+    log_x, needed = np.array([0.0, 0, 0, 1, 0, 0, 2, 2]), np.array([0, 1, 1, 0, 1, 1, 1, 1], bool)
+    upper = np.arange(8) != 5
+    with jax.enable_x64(True):
+        found = jax.jit(incomplete_gamma.log_tail_at_log)(2.5, log_x, upper, needed)
+    wanted = np.where(upper, scipy_special.gammaincc(2.5, np.exp(log_x)), scipy_special.gammainc(2.5, np.exp(log_x)))
+    np.testing.assert_allclose(found, needed * np.log(wanted), rtol=1e-12)
