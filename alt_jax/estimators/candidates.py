@@ -11,6 +11,7 @@ from alt_jax.engine.status import Status, is_estimate
 
 # Two maxima are one if they are this close, in standard errors.
 _SAME_PLACE = 0.01
+_COARSE = 1e-4
 
 
 def tolerance(found: Attempt, leeway: float = 1.0) -> np.ndarray:
@@ -62,7 +63,9 @@ class Candidates:
         only_maxima = self.is_unbounded & found.is_maximum.any(axis=0)
         is_valid &= found.is_maximum | ~only_maxima
         # Where rounding is large, a value may be high by luck. So each is judged by the least that it can be.
-        top = np.where(is_valid, found.value - np.where(found.escaped, 0, 2 * found.noise), -np.inf).max(axis=0)
+        # Coarse rounding moves in steps, which the few values that measure it may miss.
+        luck = np.where(found.noise > _COARSE, 10, 2) * found.noise
+        top = np.where(is_valid, found.value - np.where(found.escaped, 0, luck), -np.inf).max(axis=0)
         equal = is_valid & (found.value >= top - tolerance(found))
         least_noise = np.where(equal, found.noise, np.inf).min(axis=0)
         equal &= found.is_maximum | found.escaped | (found.noise <= 1e-5 + 10 * least_noise)

@@ -142,3 +142,11 @@ def test_nist_s_certified_values(name):
     for start in problem.starts:
         fit = aj.fit(problem.model, problem.data, start={"b": start})
         assert problem.is_solved_by(fit.params["b"])
+
+
+@pytest.mark.filterwarnings("ignore::alt_jax.FitWarning")
+def test_the_horizon_of_a_logarithm_is_not_given_as_its_bound():
+    """A spike of hazard at the last failure takes the level to 0."""
+    case = MODELS["gompertz_makeham"]
+    data = {name: column[39] for name, column in case.sample(np.random.default_rng(1), 40).items()}
+    assert aj.fit(case.model, data).interval("level").lower == 0
