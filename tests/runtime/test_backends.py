@@ -47,7 +47,7 @@ def test_without_llvmlite_xla_fits_and_says_why(monkeypatch):
     ("task", "reason"),
     [
         (lambda _, x: lax.igamma(x, x), "`igamma`"),
-        (lambda _, x: (x * 1j) ** 2, "complex128"),
+        (lambda _, x: x.astype(complex) * x.astype(complex), "complex128"),
         (lambda _, x: jax.pure_callback(np.abs, x, x, vmap_method="expand_dims"), "`pure_callback`"),
     ],
 )

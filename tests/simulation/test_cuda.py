@@ -15,12 +15,20 @@ from alt_jax.tables.batch import Batch
 LANES = 64
 
 
+class StoppedError(Exception):
+    pass
+
+
 def exported_fit(model, batch, monkeypatch):
     """The task that `fit_many` would run on this batch, lowered as it would be on a GPU."""
-    with monkeypatch.context() as patch:
-        patch.setattr(batching, "run", lambda *given: given)
-        task, shared, each, _ = estimators.choose(model).run(batch)
-    closed = jax.make_jaxpr(task)(shared, jax.tree.map(lambda column: column[0], each))
+
+    def stop(task, shared, each, _):
+        raise StoppedError(jax.make_jaxpr(task)(shared, jax.tree.map(lambda column: column[0], each)), shared, each)
+
+    with monkeypatch.context() as patch, pytest.raises(StoppedError) as stopped:
+        patch.setattr(batching, "run", stop)
+        estimators.choose(model).run(batch)
+    closed, shared, each = stopped.value.args
     program = jax.jit(xla.chunk_function(Graph(closed, nested=True), LANES, "gpu"))
     return jax.export.export(program, platforms=["cuda"])(jax.tree.leaves(shared), jax.tree.leaves(each))
 
