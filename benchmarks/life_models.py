@@ -30,7 +30,7 @@ class Workload(NamedTuple):
     loglik: Callable[[np.ndarray, peers.Data], float]
 
 
-def _workloads() -> dict[str, Workload]:
+def workloads() -> dict[str, Workload]:
     volts, plain = {"V": "power"}, aj.Weibull()
     line, weibull = {"intercept": 1.0, "P": 2.0}, {"intercept": 1.0, "P": 2.0, "sigma": 0.5}
     levels, alone = {"V": [1, 1.4, 2, 2.8], "units": 25, "stop_time": 2.0}, {"units": 100, "stop_time": 4.0}
@@ -139,7 +139,7 @@ def _rows(name: str, work: Workload, sets: int) -> Iterator[Row]:
 
 
 def life_models(names: Sequence[str] = (), sets: int = _SETS) -> Iterator[Row]:
-    for name, work in _workloads().items():
+    for name, work in workloads().items():
         if not names or any(part in name for part in names):
             yield from _rows(name, work, sets)
 

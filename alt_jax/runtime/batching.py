@@ -12,13 +12,9 @@ import jax
 import numpy as np
 
 from alt_jax.runtime import xla
-from alt_jax.runtime.memory import aligned_empty as aligned_empty
 from alt_jax.runtime.native import runner
 from alt_jax.runtime.precision import in_float64
 from alt_jax.runtime.programs import Signature, Task
-from alt_jax.runtime.threads import in_parallel as in_parallel
-from alt_jax.runtime.threads import on_this_thread as on_this_thread
-from alt_jax.runtime.threads import thread_count as thread_count
 
 VARIABLE = "ALT_JAX_BACKEND"
 

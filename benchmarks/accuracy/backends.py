@@ -7,7 +7,7 @@ import warnings
 import numpy as np
 
 import alt_jax as aj
-from benchmarks.life_models import _workloads
+from benchmarks.life_models import workloads
 from benchmarks.workloads import MODEL_CASES
 
 SETS = 20_000
@@ -19,7 +19,7 @@ def main() -> int:
         "| Model | With an estimate | Statuses that differ | Largest gap in the maximum |\n| --- | ---: | ---: | ---: |"
     )
     agree = True
-    cases = MODEL_CASES | _workloads()
+    cases = MODEL_CASES | workloads()
     for name in sys.argv[1:] or cases:
         model, truth, design, _ = cases[name]
         os.environ["ALT_JAX_BACKEND"] = "native"

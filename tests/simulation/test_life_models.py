@@ -75,7 +75,8 @@ def test_a_file_is_run_stored_and_regenerated(name, tmp_path):
 
     arguments, loaded = study_file.read(path), aj.load_study(out)
     assert_same(aj.study(**arguments, out=out), loaded)
-    fit, label = aj.fit(arguments["fit_model"] or arguments["model"], loaded.data(7)), arguments["targets"][0]
+    sample = aj.read_table(loaded.data(7), ignore=["mode"] if name == "modes ignored" else [])
+    fit, label = aj.fit(arguments["fit_model"] or arguments["model"], sample), arguments["targets"][0]
     assert fit.params[label] == pytest.approx(stored(out)[f"estimate:{label}"][7], rel=1e-7)
 
 
