@@ -5,6 +5,7 @@ its streams stay the same between releases. A stored study must be able to regen
 """
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 import jax
@@ -43,13 +44,16 @@ def split_words(numbers: Any) -> np.ndarray:
     return np.stack([wide >> np.uint64(32), wide & np.uint64(0xFFFFFFFF)], axis=-1).astype(np.uint32)
 
 
-def uniform(key: Key, stream: int, count: int) -> Array:
-    """`count` values strictly inside (0, 1). Each `stream` of a key is independent of the others."""
+def uniform(key: Key, stream: int, count: int, then: Callable[[Array], Array] = lambda values: values) -> Array:
+    """`count` values strictly inside (0, 1). Each `stream` of a key is independent of the others.
+
+    `then` transforms them in the cipher's own pass, where its arithmetic overlaps the cipher's.
+    """
 
     def draw() -> Array:
         high, low = threefry(key, np.uint32(stream), lax.iota(np.uint32, count))
         bits = (high.astype(np.uint64) << np.uint64(20)) | (low >> np.uint32(12)).astype(np.uint64)
-        return lax.bitcast_convert_type(bits | _ONE_BITS, np.float64) - (1 - 2.0**-53)
+        return then(lax.bitcast_convert_type(bits | _ONE_BITS, np.float64) - (1 - 2.0**-53))
 
     # XLA would run the cipher again for each use of a draw, and drops a barrier. It does not fuse across a branch.
     odd_is_not_even = (key[0] | np.uint32(1)) != (key[1] & np.uint32(2))
@@ -57,7 +61,7 @@ def uniform(key: Key, stream: int, count: int) -> Array:
 
 
 def exponential(key: Key, stream: int, count: int) -> Array:
-    return -log_of_normal(uniform(key, stream, count))
+    return uniform(key, stream, count, lambda values: -log_of_normal(values))
 
 
 def normal(key: Key, stream: int, count: int) -> Array:
