@@ -1,5 +1,6 @@
 """Named parameters laid out as one flat vector."""
 
+import itertools
 import math
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -27,7 +28,7 @@ class Layout:
         return tuple(
             f"{name}[{','.join(map(str, index))}]" if index else name
             for name, domain in self.domains.items()
-            for index in np.ndindex(domain.shape)
+            for index in itertools.product(*map(range, domain.shape))
         )
 
     @property
@@ -40,7 +41,7 @@ class Layout:
             [
                 describe(name, domain.entry(index))
                 for name, domain in self.domains.items()
-                for index in np.ndindex(domain.shape)
+                for index in itertools.product(*map(range, domain.shape))
             ]
         )
 

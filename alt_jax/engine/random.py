@@ -34,7 +34,7 @@ def threefry(key: Key, high: Any, low: Any) -> Key:
         if turn % 4 == 3:
             injection = turn // 4 + 1
             left = left + words[injection % 3]
-            right = right + words[(injection + 1) % 3] + np.uint32(injection)
+            right = right + (words[(injection + 1) % 3] + np.uint32(injection))
     return left, right
 
 

@@ -22,6 +22,8 @@ _SECONDS_UNOPTIMISED = 0.5
 # Python regains control this often, and so sees Ctrl-C.
 _SECONDS_A_CALL = 0.004
 _LEAST_SECONDS = 0.0001
+# Less work than this is done before a second thread has started.
+_SECONDS_FOR_A_THREAD = 0.0005
 
 _compiling = threading.RLock()
 
@@ -32,6 +34,8 @@ class Compiled:
     outputs: Any
     is_optimised: bool
     seconds_run: float = 0.0
+    seconds_a_set: float = math.inf
+    """Of one thread, in the latest call."""
 
 
 @functools.lru_cache(maxsize=512)
@@ -83,6 +87,9 @@ def run(found: Compiled, shared: Sequence[np.ndarray], each: Sequence[np.ndarray
     results, lanes = found.program.empty_results(size), found.program.built.sets_at_once
     count, taken, taking = min(threads.available_threads(), max(-(-size // lanes), 1)), 0, threading.Lock()
 
+    if size * found.seconds_a_set < _SECONDS_FOR_A_THREAD:
+        count = 1
+
     def drain(stopped: threading.Event) -> None:
         nonlocal taken
         work, wanted, rate = found.program.worker(shared, each, results, size), lanes, 0.0
@@ -97,6 +104,7 @@ def run(found: Compiled, shared: Sequence[np.ndarray], each: Sequence[np.ndarray
             started = time.perf_counter()
             work(first, end)
             rate = (end - first) / (time.perf_counter() - started + 1e-7)
+            found.seconds_a_set = 1 / rate
             wanted = min(8 * wanted, max(int(rate * _SECONDS_A_CALL), lanes))
 
     began = time.perf_counter()
