@@ -41,7 +41,9 @@ class Snapshot:
     def __init__(self, function: Callable[..., Any], first: tuple[Signature, str, Any] | None = None) -> None:
         self.function = function
         self.__name__ = getattr(function, "__name__", "function")
-        self._copy, arrays = closures.detached(function)
+        # A NumPy ufunc, such as `np.sqrt`, stands for JAX's of the same name.
+        traceable = getattr(jax.numpy, self.__name__, function) if isinstance(function, np.ufunc) else function
+        self._copy, arrays = closures.detached(traceable)
         self._holds_single_precision = any(map(recording.is_single_precision, arrays))
         self._first, self._readings = first, readings(self._copy)
         self._was_called = False

@@ -79,8 +79,10 @@ def test_collinear_stresses():
 
 
 def test_celsius_given_as_kelvin_is_questioned():
+    # The column's name gives no hint, so its values must.
+    data = aj.datasets.class_b_insulation().rename(columns={"temp_c": "oven"})
     with pytest.warns(aj.DataWarning, match="150 looks like Celsius; if it is, use arrhenius-c"):
-        aj.fit(aj.Weibull({"temp_c": "arrhenius-k"}), aj.datasets.class_b_insulation())
+        aj.fit(aj.Weibull({"oven": "arrhenius-k"}), data)
 
 
 def _weibull_maximum(time, failed, count):
