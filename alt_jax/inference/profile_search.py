@@ -153,6 +153,9 @@ def follow(
             plateau = gentle & (distance > 1.25 * inside[going]) & (np.abs(drop - gentle_drop[going]) < _FLAT * room)
             growth = np.where(gentle, 1.5, _GROWTH)
             if wary:
+                # Far out the slope may be all rounding, and an unchanged height then keeps the ground level.
+                is_as_high = np.abs(drop - gentle_drop[going]) < _FLAT * room
+                gentle |= within & is_open & ~stuck & (distance > inside[going]) & is_as_high
                 # A stalled climb has no slope to show, so its height alone must keep the ground level.
                 gentle = np.where(settled, gentle, within & (drop - gentle_drop[going] < _GENTLE * room))
                 stalls[going] += ~settled
