@@ -151,11 +151,11 @@ def follow(
             # first. So gentle ground is crossed in short steps, and two equal heights on it show a plateau too.
             gentle = levelling & ~stuck & (pull < _GENTLE * room) & is_open
             plateau = gentle & (distance > 1.25 * inside[going]) & (np.abs(drop - gentle_drop[going]) < _FLAT * room)
+            # A long step may land where the slope is all rounding, but the height is still the same.
+            is_as_high = np.abs(drop - gentle_drop[going]) < _FLAT * room
+            plateau |= in_logs & within & is_open & is_as_high & (distance > inside[going] + _WIDEST_IN_LOGS)
             growth = np.where(gentle, 1.5, _GROWTH)
             if wary:
-                # Far out the slope may be all rounding, and an unchanged height then keeps the ground level.
-                is_as_high = np.abs(drop - gentle_drop[going]) < _FLAT * room
-                gentle |= within & is_open & ~stuck & (distance > inside[going]) & is_as_high
                 # A stalled climb has no slope to show, so its height alone must keep the ground level.
                 gentle = np.where(settled, gentle, within & (drop - gentle_drop[going] < _GENTLE * room))
                 stalls[going] += ~settled
