@@ -28,6 +28,7 @@ _FAR = 1e3
 # Enough where rounding, or a ridge that keeps narrowing, stalls the solver again and again.
 _FAR_AS_POSSIBLE = 20.0
 _FEW_STALLS = 3
+_FAR_BELOW = 15.0
 
 
 class End(StrEnum):
@@ -154,6 +155,8 @@ def follow(
             # A long step may land where the slope is all rounding, but the height is still the same.
             is_as_high = np.abs(drop - gentle_drop[going]) < _FLAT * room
             plateau |= in_logs & within & is_open & is_as_high & (distance > inside[going] + _WIDEST_IN_LOGS)
+            # With no fall at all so far below the estimate, even a quadratic would cross where floats hold only 0.
+            plateau |= in_logs & within & is_open & (sign < 0) & (distance > _FAR_BELOW) & (drop < _FLAT * room)
             growth = np.where(gentle, 1.5, _GROWTH)
             if wary:
                 # A stalled climb has no slope to show, so its height alone must keep the ground level.
