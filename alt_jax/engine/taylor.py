@@ -16,6 +16,8 @@ import numpy as np
 from jax import Array, lax
 from jax.custom_derivatives import SymbolicZero
 
+from alt_jax.runtime import elementary
+
 Powers = tuple[int, int]
 CONSTANT, FIRST, SECOND = (0, 0), (1, 0), (0, 1)
 
@@ -144,6 +146,10 @@ def select(condition: Any, chosen: Taylor, other: Taylor) -> Taylor:
 
 def polynomial(coefficients: Sequence[float], x: Taylor) -> Taylor:
     """Lowest power first. Horner's rule as a loop, which gives the derivatives as it goes."""
+    if np.ndim(x.value):
+        # A loop would pass over the whole array for each coefficient.
+        scaled = [np.polynomial.polynomial.polyder(coefficients, k) / math.factorial(k) for k in range(x.order + 1)]
+        return x.through([elementary.polynomial(terms.tolist(), x.value) for terms in scaled])
 
     def step(sums: list[Any], coefficient: Any) -> tuple[list[Any], None]:
         return [

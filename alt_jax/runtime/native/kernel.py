@@ -14,8 +14,11 @@ from alt_jax.runtime.native.ir import BOOL, INDEX, Code, Value
 from alt_jax.runtime.native.workspace import Workspace
 
 NAME = "task"
-# On a processor with narrower vectors, each value takes several registers, whose chains then overlap.
-_LANES = 8
+# On a processor with narrower vectors, each value takes several registers, whose chains then overlap. An array
+# that is not unrolled must fill the lanes, since its last strip reaches back.
+_LANES = MOST_UNROLLED
+# Left alone, LLVM spills vectors across cache lines.
+_ATTRIBUTES = "nounwind alignstack(64)"
 # From these sizes one data set fills the lanes by itself, and several would not fit in the processor's cache.
 _LONG_AXIS = 1024
 _LARGE_ARRAY = 2**15
@@ -77,7 +80,7 @@ def write(graph: Graph, shared: int, *, has_fma: bool) -> Source:
         )
 
     code.count(end - first, step, by=at_once)
-    head = f"define void @{NAME}(i8** %library, i8** %pointers, i64 %first, i64 %end) nounwind {{\nentry:"
+    head = f"define void @{NAME}(i8** %library, i8** %pointers, i64 %first, i64 %end) {_ATTRIBUTES} {{\nentry:"
     text = "\n".join([*code.preamble, head, *code.lines, "ret void\n}\n"])
     return Source(text, bytes(space.constants), space.scratch_bytes, at_once, list(code.library_calls))
 

@@ -12,18 +12,8 @@ from alt_jax.runtime.native.workspace import Workspace
 _RULES = dict.fromkeys(scalars.RULES, shapes.elementwise) | shapes.RULES | indexing.RULES | reductions.RULES
 # These read other elements than the one being made, so what they read must be in memory first. Otherwise a chain of
 # them would take time exponential in its length.
-_READ_AT_ONCE = (
-    *control.RULES,
-    "sort",
-    "cum",
-    "scatter",
-    "concatenate",
-    "reduce_",
-    "dot_general",
-    "gather",
-    "dynamic_",
-)
-_READ_AT_ONCE += ("pad", "slice", "rev", "transpose", "stack")
+_REARRANGING = "pad", "slice", "rev", "transpose", "stack", "concatenate", "gather", "scatter", "dynamic_"
+_READ_AT_ONCE = *control.RULES, *_REARRANGING, "sort", "cum", "reduce_", "dot_general"
 
 
 def refuse_the_unknown(graph: Graph) -> None:
@@ -58,8 +48,10 @@ def lower_nodes(
     reused: bool = False,
 ) -> None:
     """Add the nodes' results to `values`. `active` marks the lanes whose results matter."""
-    rounds = schedule.in_rounds(schedule.with_fused_products(graph, nodes, outputs))
-    kept = schedule.worth_keeping(graph, rounds, outputs, reused=reused)
+    nodes = schedule.with_fused_products(graph, nodes, outputs)
+    slow = set() if space.over_rows else schedule.slow_rows(graph, nodes)
+    rounds = schedule.in_rounds(nodes, slow)
+    kept = schedule.worth_keeping(graph, rounds, outputs, slow, reused=reused)
     for turn in rounds:
         writes: list[sweeps.Write] = []
         folds: dict[int, sweeps.Fold] = {}
@@ -77,7 +69,7 @@ def lower_nodes(
                     raise TypeError(f"{node.name} gave {result.dtype}{list(result.shape)} for {like}")
                 values[number] = result = arrays.settled(result)
                 if number in kept and isinstance(result, Lazy):
-                    writes.append(sweeps.keeping(space, result))
+                    writes.append(sweeps.keeping(space, result, is_slow=number in slow))
         sweeps.sweep(space, [*writes, *folds.values()])
         values.update((number, fold.result) for number, fold in folds.items())
 

@@ -16,6 +16,7 @@ _READ_ONCE = _VIEWS | {"stack", "concatenate", "sort", "cumsum", "cumprod", "cum
 _MADE_IN_MEMORY = ("while", "scan", "cond", "sort", "cum", "scatter")
 # About what a store and a load cost, in arithmetic instructions.
 _WORTH_KEEPING = 3
+_FEWEST_SLOW_ROWS = 16
 _REPEATEDLY = "repeatedly"
 
 
@@ -38,15 +39,25 @@ def with_fused_products(graph: Graph, nodes: Sequence[Node], used_later: Collect
     return [node for node in result if node not in merged]
 
 
-def in_rounds(nodes: Sequence[Node]) -> list[list[Node]]:
-    """A round ends with a pass for its reductions, and the next has what waited for them."""
+def slow_rows(graph: Graph, nodes: Sequence[Node]) -> set[int]:
+    """Rows that take a long chain of instructions, as exp does, and that other work on rows waits for.
+
+    A processor overlaps the turns of a loop only if they are short, so each of these gets a pass of its own.
+    """
+    awaited = {number for node in nodes if node.name in scalars.RULES for number in node.inputs}
+    slow = (node.outputs[0] for node in nodes if node.name in scalars.COSTLY or node.name == "div")
+    return {n for n in slow if n in awaited and len(graph.types[n].shape) == 1 and graph.size(n) >= _FEWEST_SLOW_ROWS}
+
+
+def in_rounds(nodes: Sequence[Node], slow: Collection[int]) -> list[list[Node]]:
+    """A round ends with passes for its reductions and its `slow` arrays, and the next has what waited for them."""
     ready: dict[int, int] = {}
     rounds: list[list[Node]] = [[]]
     for node in nodes:
         turn = max((ready.get(number, 0) for number in node.inputs), default=0)
         rounds += [[]] * (turn == len(rounds))
         rounds[turn].append(node)
-        ready.update(dict.fromkeys(node.outputs, turn + reductions.is_fold(node)))
+        ready.update((number, turn + (number in slow or reductions.is_fold(node))) for number in node.outputs)
     return rounds
 
 
@@ -62,9 +73,11 @@ def _costs(graph: Graph, nodes: Sequence[Node]) -> dict[int, int]:
     return costs
 
 
-def worth_keeping(graph: Graph, rounds: Sequence[Sequence[Node]], outputs: Sequence[int], *, reused: bool) -> set[int]:
+def worth_keeping(
+    graph: Graph, rounds: Sequence[Sequence[Node]], outputs: Sequence[int], slow: Collection[int], *, reused: bool
+) -> set[int]:
     """The costly arrays that more than one pass would work out. `reused` outputs are read many times."""
-    costs, kept = _costs(graph, [node for nodes in rounds for node in nodes]), set()
+    costs, kept = _costs(graph, [node for nodes in rounds for node in nodes]), set(slow)
     readers: dict[int, set[Hashable]] = collections.defaultdict(set)
     for number in outputs:
         readers[number].add(_REPEATEDLY if reused else "output")

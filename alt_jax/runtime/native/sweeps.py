@@ -4,7 +4,7 @@ import functools
 import math
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, cast
 
 from alt_jax.runtime.native import arrays
 from alt_jax.runtime.native.arrays import MOST_UNROLLED, Array, Index, Lazy, Shape, Stored, Unrolled
@@ -13,7 +13,8 @@ from alt_jax.runtime.native.workspace import Workspace
 
 _MOST_COPIES_OF_A_BODY = 8
 # A processor cannot look past a chain this long, such as a cipher's, to start on the next row.
-_LONG_CHAIN, _ROWS_AT_ONCE = 40, 5
+_LONG_CHAIN, _ROWS_OF_A_LONG_CHAIN = 40, 5
+_SLOW_ROWS = 2
 
 
 class Reducer(NamedTuple):
@@ -33,6 +34,7 @@ class Write:
     array: Array
     put: Callable[[Index, Value], None]
     then: Callable[[], None] = lambda: None
+    is_slow: bool = False
 
 
 @dataclass(eq=False)
@@ -72,12 +74,22 @@ def sweep(space: Workspace, jobs: Sequence[Write | Fold]) -> None:
         groups.setdefault(tuple(job.array.shape[axis] for axis in _looped_axes(job)), []).append(job)
     # A smaller array may be broadcast into a larger one, which can then read it from memory.
     for lengths in sorted(groups, key=math.prod):
-        job, *others = groups[lengths]
-        is_long_chain = job.array.depth >= _LONG_CHAIN and len(job.array.shape) == len(lengths) == 1
-        if is_long_chain and isinstance(job, Write) and isinstance(job.array, Lazy) and not (others or space.over_rows):
-            _write_interleaved(space, job, job.array)
-        else:
-            _one_pass(space, lengths, groups[lengths])
+        group = groups[lengths]
+        rows = [job for job in group if isinstance(job, Write) and _is_expression_of_rows(job.array)]
+        at_once = 1 if space.over_rows else max(map(_rows_at_once, rows), default=1)
+        if at_once > 1:
+            _write_interleaved(space, rows, at_once)
+            group = [job for job in group if job not in rows]
+        if group:
+            _one_pass(space, lengths, group)
+
+
+def _rows_at_once(job: Write) -> int:
+    return _ROWS_OF_A_LONG_CHAIN if job.array.depth >= _LONG_CHAIN else _SLOW_ROWS if job.is_slow else 1
+
+
+def _is_expression_of_rows(array: Array) -> bool:
+    return isinstance(array, Lazy) and len(array.shape) == 1 and array.size > MOST_UNROLLED
 
 
 def _one_pass(space: Workspace, lengths: Shape, jobs: Sequence[Write | Fold]) -> None:
@@ -111,22 +123,31 @@ def _one_pass(space: Workspace, lengths: Shape, jobs: Sequence[Write | Fold]) ->
             job.then()
 
 
-def _write_interleaved(space: Workspace, job: Write, array: Lazy) -> None:
+def _write_interleaved(space: Workspace, jobs: Sequence[Write], rows: int) -> None:
+    size = jobs[0].array.size
+
     def step(first: Value, _: Any) -> None:
         # The last rows reach back over those before, and write the same values again.
-        first = (first > array.size - _ROWS_AT_ONCE).select(array.size - _ROWS_AT_ONCE, first)
-        places = [(first + row,) for row in range(_ROWS_AT_ONCE)]
-        for index, value in zip(places, array.at_each(places), strict=True):
-            job.put(index, value)
+        if size % rows:
+            first = (first > size - rows).select(size - rows, first)
+        places = [(first + row,) for row in range(rows)]
+        for job in jobs:
+            for index, value in zip(places, cast(Lazy, job.array).at_each(places), strict=True):
+                job.put(index, value)
 
-    space.code.count(array.size, step, by=_ROWS_AT_ONCE)
-    job.then()
+    space.code.count(size, step, by=rows)
+    for job in jobs:
+        job.then()
 
 
-def keeping(space: Workspace, array: Lazy) -> Write:
+def keeping(space: Workspace, array: Lazy, *, is_slow: bool = False) -> Write:
     """A write after which the array is read from memory."""
     memory = space.allocate(array, array.varying)
-    return Write(array, memory.put, lambda: setattr(array, "stored", memory))
+
+    def kept() -> None:
+        array.stored, array.depth = memory, 0
+
+    return Write(array, memory.put, kept, is_slow)
 
 
 def copied(space: Workspace, array: Array, varying: bool) -> Stored:
