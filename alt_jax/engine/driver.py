@@ -1,6 +1,7 @@
 """The one loop that every second-order method runs in."""
 
 from collections.abc import Callable
+from dataclasses import dataclass
 from typing import Any, NamedTuple, Protocol
 
 import jax
@@ -64,6 +65,25 @@ class _State(NamedTuple):
     idle: Array | None
 
 
+class _End(NamedTuple):
+    point: Point
+    verdict: verdict.Verdict
+    step: Vector
+    iterations: Array
+
+    @classmethod
+    def of(cls, state: _State) -> "_End":
+        return cls(state.point, state.verdict, state.memory.step, state.iterations)
+
+
+class _Tour(NamedTuple):
+    """Climbs from several starts, one after another."""
+
+    number: Array
+    state: _State
+    best: _End
+
+
 def climb(
     function: Callable[[Vector], Array],
     starts: list[Vector],
@@ -78,21 +98,46 @@ def climb(
     `limit` replaces `MOST_ITERATIONS`, and makes the verdict careful.
     If the function `is_unbounded`, a maximum beats any other end.
     """
-    evaluate = evaluator(function, starts[0])
-    if len(starts) == 1:
-        return _climb_once(evaluate, starts[0], box, method, screen, limit)
+    climber = _Climber(evaluator(function, starts[0]), box, method, screen, limit)
+    if len(starts) > 1:
+        return _conclude(_best_of(climber, starts, is_unbounded), box)
+    last = lax.while_loop(_is_undecided, climber.iterate, climber.begin(starts[0]))
+    return _conclude(_End.of(last), box)
+
+
+def _is_undecided(state: _State) -> Array:
+    return state.verdict.status == UNDECIDED
+
+
+def _best_of(climber: "_Climber", starts: list[Vector], is_unbounded: Any) -> _End:
+    """All in one loop, so that in a batch no data set waits for another to finish with a start.
+
+    Every climb goes to its end. One that is heading for a known maximum now and then turns off to a higher one.
+    """
     stacked = jax.tree.map(lambda *blocks: jnp.stack(blocks), *starts)
-    summits = lax.map(lambda start: _climb_once(evaluate, start, box, method, screen, limit), stacked)
-    best, *others = (jax.tree.map(lambda field, index=index: field[index], summits) for index in range(len(starts)))
-    for other in others:
-        # Within rounding, an earlier start wins unless only the later one finished.
-        margin = jnp.where(best.status == Status.ITERATION_LIMIT.code, -1e-9, 1e-9)
-        wins = (other.value > best.value + margin) | ~jnp.isfinite(best.value)
-        if is_unbounded is not False:
-            decides = is_unbounded & (is_estimate(other.status) != is_estimate(best.status))
-            wins = jnp.where(decides, is_estimate(other.status), wins)
-        best = vectors.choose(wins, other, best)
-    return best
+
+    def move_on(tour: _Tour) -> _Tour:
+        end, number = _End.of(tour.state), tour.number + 1
+        best = vectors.choose(_beats(end, tour.best, is_unbounded), end, tour.best)
+        start = each(lambda blocks: lax.dynamic_index_in_dim(blocks, number, keepdims=False), stacked)
+        return _Tour(number, climber.begin(start), best)
+
+    def advance(tour: _Tour) -> _Tour:
+        state = climber.iterate(tour.state)
+        return lax.cond(_is_undecided(state), lambda same: same, move_on, tour._replace(state=state))
+
+    first = _Tour(jnp.int32(0), climber.begin(starts[0]), _End.of(climber.begin(starts[-1])))
+    return lax.while_loop(lambda tour: (tour.number < len(starts)) & _is_undecided(tour.state), advance, first).best
+
+
+def _beats(later: _End, best: _End, is_unbounded: Any) -> Array:
+    # Within rounding, an earlier start wins unless only the later one finished.
+    margin = jnp.where(best.verdict.status == Status.ITERATION_LIMIT.code, -1e-9, 1e-9)
+    wins = (later.point.value > best.point.value + margin) | ~jnp.isfinite(best.point.value)
+    if is_unbounded is False:
+        return wins
+    has_estimate = is_estimate(later.verdict.status)
+    return jnp.where(is_unbounded & (has_estimate != is_estimate(best.verdict.status)), has_estimate, wins)
 
 
 def rounding(value: Array) -> Array:
@@ -105,14 +150,31 @@ def _is_finite(point: Point) -> Array:
     return jnp.isfinite(vectors.total(tuple(jax.tree.leaves(point[1:]))))
 
 
-def _climb_once(
-    evaluate: Callable[[Vector], Point], start: Vector, box: Box, method: Method, screen: Any, limit: Any
-) -> Summit:
-    careful = limit is not None
+@dataclass(frozen=True)
+class _Climber:
+    evaluate: Callable[[Vector], Point]
+    box: Box
+    method: Method
+    screen: Any
+    limit: Any
 
-    def iterate(state: _State) -> _State:
-        last = state.proposal
-        trial = evaluate(last.x)
+    def begin(self, start: Vector) -> _State:
+        zeros, no, careful = each(jnp.zeros_like, start), jnp.asarray(False), self.limit is not None
+        nowhere = jax.tree.map(lambda shape: jnp.zeros(shape.shape), _blank_point(start))
+        return _State(
+            nowhere._replace(x=start, value=jnp.asarray(-jnp.inf, float)),
+            Proposal(self.box.clip(start), jnp.zeros(()), no, self.method.begin(start)),
+            verdict.blank_memory(zeros),
+            verdict.Verdict(
+                jnp.asarray(self.screen, jnp.int32), each(lambda zero: zero == 0, zeros), no, no if careful else None
+            ),
+            jnp.int32(-1),
+            jnp.int32(0) if careful else None,
+        )
+
+    def iterate(self, state: _State) -> _State:
+        box, limit, careful, last = self.box, self.limit, self.limit is not None, state.proposal
+        trial = self.evaluate(last.x)
         gain = trial.value - state.point.value
         # Close to the top, a true gain is smaller than the rounding of a long sum, and Newton's step is trusted.
         error = rounding(trial.value)
@@ -133,28 +195,13 @@ def _climb_once(
             idle = jnp.where(accepted & (gain > 1e-13 * (1 + jnp.abs(trial.value))), 0, state.idle + 1)
             spent = (spent & (iterations >= limit)) | (idle >= _IDLE_ITERATIONS)
         found, memory = verdict.judge(point, local, state.memory, box, accepted, full_step, spent, careful)
-        proposal = method.propose(point, local, box, last, gain, accepted)
+        proposal = self.method.propose(point, local, box, last, gain, accepted)
         status = jnp.where(point.value > -jnp.inf, found.status, Status.INVALID_DATA.code)
         if idle is not None and found.escaped is not None:
             # A climb that can gain no more has reached its supremum, as nearly as rounding allows.
             found = found._replace(unbounded=found.unbounded & ((idle < _IDLE_ITERATIONS) | found.escaped))
             status = jnp.where((status == UNDECIDED) & (iterations >= limit), Status.ITERATION_LIMIT.code, status)
         return _State(point, proposal, memory, found._replace(status=status), iterations, idle)
-
-    zeros = each(jnp.zeros_like, start)
-    nowhere = jax.tree.map(lambda shape: jnp.zeros(shape.shape), _blank_point(start))
-    no = jnp.asarray(False)
-    first = _State(
-        nowhere._replace(x=start, value=jnp.asarray(-jnp.inf, float)),
-        Proposal(box.clip(start), jnp.zeros(()), no, method.begin(start)),
-        verdict.blank_memory(zeros),
-        verdict.Verdict(
-            jnp.asarray(screen, jnp.int32), each(lambda zero: zero == 0, zeros), no, no if careful else None
-        ),
-        jnp.int32(-1),
-        None if limit is None else jnp.int32(0),
-    )
-    return _conclude(lax.while_loop(lambda state: state.verdict.status == UNDECIDED, iterate, first), box)
 
 
 def _blank_point(x: Vector) -> Point:
@@ -163,11 +210,11 @@ def _blank_point(x: Vector) -> Point:
     return Point(x, x[0].sum(), x, jax.eval_shape(linalg.from_array, square))
 
 
-def _conclude(state: _State, box: Box) -> Summit:
-    point, (status, unsettled, unbounded, escaped) = state.point, state.verdict
+def _conclude(end: _End, box: Box) -> Summit:
+    point, (status, unsettled, unbounded, escaped) = end.point, end.verdict
     # The last step is too small to need checking, and it doubles the digits.
     converged = status == Status.CONVERGED.code
-    x = vectors.choose(converged, box.clip(each(jnp.add, point.x, state.memory.step)), point.x)
+    x = vectors.choose(converged, box.clip(each(jnp.add, point.x, end.step)), point.x)
     on_bound = box.on_bound(x)
     resting = vectors.any_of(each(lambda on, fixed: on & ~fixed, on_bound, box.fixed))
     status = jnp.where(converged & resting, Status.BOUNDARY.code, status)
@@ -184,5 +231,5 @@ def _conclude(state: _State, box: Box) -> Summit:
         diagonal,
         box.upper,
     )
-    iterations = jnp.maximum(state.iterations, 0)
+    iterations = jnp.maximum(end.iterations, 0)
     return Summit(x, point.value, status, iterations, factor, held, unsettled, unbounded, escaped, stride, diagonal)
