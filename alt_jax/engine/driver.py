@@ -112,7 +112,7 @@ def _is_undecided(state: _State) -> Array:
 def _best_of(climber: "_Climber", starts: list[Vector], is_unbounded: Any) -> _End:
     """All in one loop, so that in a batch no data set waits for another to finish with a start.
 
-    Every climb goes to its end. One that is heading for a known maximum now and then turns off to a higher one.
+    Every climb goes to its end: stopping those that seem bound for a known maximum loses a higher one now and then.
     """
     stacked = jax.tree.map(lambda *blocks: jnp.stack(blocks), *starts)
 
