@@ -10,25 +10,15 @@ import numpy as np
 
 from alt_jax.inference import scales, wald
 from alt_jax.inference.fitted import Fitted
+from alt_jax.inference.profile_plateaus import GROWTH, WIDEST_IN_LOGS, Footing, Ground
 from alt_jax.inference.targets import Target
 from alt_jax.inference.tilted import STIFFNESS, ProfilePoints, tilt, width_of_profile
 
 MOST_ROUNDS = 60
 HIGHER_THAN_THE_FIT = 1e-5
-_GROWTH = 3.0
 # The last Newton step on the root is taken unchecked, which leaves an error of about this squared.
 _CLOSE_ROOT = 3e-5
 _ROUNDING = 3e-12
-_FLAT = 1e-4
-_GENTLE = 0.1
-# A standard error this large in a logarithm says nothing of where the crossing is.
-_WIDEST_IN_LOGS = 3.0
-# Level ground may be a shoulder, until it has lasted while the distance grew by this factor.
-_FAR = 1e3
-# Enough where rounding, or a ridge that keeps narrowing, stalls the solver again and again.
-_FAR_AS_POSSIBLE = 20.0
-_FEW_STALLS = 3
-_FAR_BELOW = 15.0
 
 
 class End(StrEnum):
@@ -95,7 +85,7 @@ def follow(
     value, error = wald.on_link_scale(fitted, target)
     width, start = (field[sets] for field in width_of_profile(fitted, target, value, error))
     in_logs = target.link is not scales.NATURAL
-    width = np.minimum(width, _WIDEST_IN_LOGS) if in_logs else width
+    width = np.minimum(width, WIDEST_IN_LOGS) if in_logs else width
     estimate, top, side, goal = (value[sets], np.asarray(fitted.estimate.loglik)[sets], np.sign(roots), np.abs(roots))
     usable = fitted.ok[sets] & np.isfinite(estimate) & np.isfinite(width * goal)
     known = usable & ((width == 0) | (goal == 0)) & (through is None)
@@ -111,14 +101,13 @@ def follow(
         np.where(known, estimate, np.nan), status, start.copy(), np.zeros(len(sets), bool), *np.zeros((2, len(sets)))
     )
 
-    wary = target.is_users_function or not fitted.model.is_regular
+    ground = Ground(len(sets), in_logs=in_logs, wary=target.is_users_function or not fitted.model.is_regular)
     # A climb is stopped at a parameter's horizon, which is no edge of its range.
     horizon = (
         np.inf if target.index is None else target.layout.per_entry(lambda _, domain: domain.horizon)[target.index]
     )
     horizon = horizon if in_logs else np.inf
-    flat_rounds, doubted, stalls = np.zeros((3, len(sets)), int)
-    gentle_drop, gentle_from, wall = np.full((3, len(sets)), np.nan)
+    (flat_rounds, doubted), wall = np.zeros((2, len(sets)), int), np.full(len(sets), np.nan)
     going = np.flatnonzero(usable & ~known)
     for _ in range(MOST_ROUNDS):
         if not going.size:
@@ -144,41 +133,11 @@ def follow(
             is_open = np.isinf(outside[going])
             # On a bound the target stays put while the aim moves on. On a plateau it moves freely.
             stuck = within & settled & (np.abs(distance - inside[going]) <= 1e-7 * aimed)
-            # Beside the top the profile is nearly flat too, but there it falls at least as fast as it has fallen.
-            pull = np.abs(steepness) * distance
-            levelling = within & (pull < 0.5 * drop)
-            level = levelling & (pull < _FLAT * room) & (distance > 0.5 * aimed)
-            # The log of a difference, such as a linear mean, meets rounding on its plateau, and the slope is lost
-            # first. So gentle ground is crossed in short steps, and two equal heights on it show a plateau too.
-            gentle = levelling & ~stuck & (pull < _GENTLE * room) & is_open
-            plateau = gentle & (distance > 1.25 * inside[going]) & (np.abs(drop - gentle_drop[going]) < _FLAT * room)
-            # A long step may land where the slope is all rounding, but the height is still the same.
-            is_as_high = np.abs(drop - gentle_drop[going]) < _FLAT * room
-            plateau |= in_logs & within & is_open & is_as_high & (distance > inside[going] + _WIDEST_IN_LOGS)
-            # With no fall at all so far below the estimate, even a quadratic would cross where floats hold only 0.
-            plateau |= in_logs & within & is_open & (sign < 0) & (distance > _FAR_BELOW) & (drop < _FLAT * room)
-            growth = np.where(gentle, 1.5, _GROWTH)
-            if wary:
-                # A stalled climb has no slope to show, so its height alone must keep the ground level.
-                gentle = np.where(settled, gentle, within & (drop - gentle_drop[going] < _GENTLE * room))
-                stalls[going] += ~settled
-                factor = np.where(stalls[going] > _FEW_STALLS, _FAR_AS_POSSIBLE, _FAR)
-                since = np.where(gentle, np.fmin(gentle_from[going], distance), np.nan)
-                gentle_from[going] = np.where(settled | gentle, since, gentle_from[going])
-                far = distance >= (since + np.log(factor) if in_logs else since * factor)
-                no_lower = (distance > inside[going] + (0.2 if in_logs else 0.25 * inside[going])) & (
-                    drop - gentle_drop[going] < 10 * _FLAT * room
-                )
-                plateau, level = far & (level | no_lower), np.zeros(going.size, bool)
-                growth = (
-                    np.clip(1 + _WIDEST_IN_LOGS / aimed, 1.5, _GROWTH)
-                    if in_logs
-                    else np.where(gentle, 2 * _GROWTH, _GROWTH)
-                )
+            footing = distance, aimed, inside[going], drop, room, steepness, sign, settled, within, is_open, stuck
+            plateau, level, growth = ground.judge(going, Footing(*footing))
             before = wall[going]
             walled = _meets_wall(point, distance, aimed, before, inside[going]) & is_open
             wall[going] = np.where(settled, wall[going], distance)
-        gentle_drop[going] = np.where(gentle, drop, np.where(settled, np.nan, gentle_drop[going]))
         stuck &= is_open
         # A point above the cut shows that any nearer one below it was on a lower branch.
         passed = within & (distance >= outside[going])
@@ -233,7 +192,7 @@ def follow(
             widest = np.where(np.isfinite(high) | ~solved, widest, aim[going]) / np.minimum(wanted, 1.0)
             width[going] = np.where(stuck, scale, np.where(local > 0, np.minimum(local, widest), widest))
             stiffer = missed & (scale > 1e-3 * (high - low))
-            width[going] = np.where(stiffer, np.minimum(width[going], scale / _GROWTH), width[going])
+            width[going] = np.where(stiffer, np.minimum(width[going], scale / GROWTH), width[going])
             expected_steepness[going] = wanted / np.where(local > 0, local, np.inf)
         going = going[~(pinched | close | at_edge | walled | higher)]
     return result
