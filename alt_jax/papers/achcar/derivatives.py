@@ -91,7 +91,7 @@ def other_formulas(example: Example) -> Section:
         why = "The powers of the rates are garbled. They should be those of (8)."
         figures.append(against_value(f"log-likelihood in {equation}", value, loglik, right, why))
     ours = _once(expected_information, MODEL, HIS_PARAMS, {"V": s.stress, "units": s.units})
-    as_printed, corrected = (module.expected_information(HIS_PSI, s.n) for module in (misprints, formulas))
+    as_printed, corrected = misprints.expected_information(HIS_PSI, s.n), formulas.expected_information(HIS_PSI, s.n)
     why = f"The last term should be −1/c12². As printed, the determinant is {formulas.determinant(as_printed):.3g}."
     for i, j in itertools.combinations_with_replacement(range(P), 2):
         label = f"expected information d{i + 1}{j + 1} (13)"

@@ -2,21 +2,11 @@
 
 import numpy as np
 
-from alt_jax.papers.achcar import formulas
 from alt_jax.papers.achcar.formulas import P, Summary, sums, symmetric
 
 
 def to_theta(psi: np.ndarray) -> np.ndarray:
     return np.append(np.log(psi[:P]), psi[P])
-
-
-def to_psi(theta: np.ndarray) -> np.ndarray:
-    return np.append(np.exp(theta[:P]), theta[P])
-
-
-def loglik(theta: np.ndarray, s: Summary) -> float:
-    """(20)."""
-    return formulas.loglik(to_psi(theta), s)
 
 
 def hessian(theta: np.ndarray, s: Summary) -> np.ndarray:

@@ -1,8 +1,6 @@
 """Tosch and Holmes print no table, so each theorem is set beside what the package computes."""
 
-from collections.abc import Callable
 from functools import partial
-from typing import Any
 
 import jax
 import numpy as np
@@ -40,35 +38,49 @@ def reproduce() -> Reproduction:
     return Reproduction(f"{CITATION}. Its formulas are evaluated at {values}.", sections)
 
 
-def _both(name: str, *arguments: Any) -> tuple[Any, Any]:
-    """A formula as printed, and corrected."""
-    versions: list[Callable[..., Any]] = [getattr(module, name) for module in (misprints, formulas)]
-    return versions[0](*arguments), versions[1](*arguments)
-
-
 def _by_simulation(s: np.ndarray, t: np.ndarray) -> Section:
-    def misprinted(label: str, draws: np.ndarray, explanation: str, name: str, *arguments: float) -> Figure:
-        printed, corrected = _both(name, THETA, *arguments)
-        return against_draws(label, printed, draws, corrected, explanation)
-
     # U is S − T where T's shock came first. Ties do not show whose did, but that is independent of all else.
     share = THETA["beta"] / (THETA["alpha"] + THETA["beta"])
     u = (s - t)[(s > t) | ((s == t) & (np.random.default_rng(0).random(len(s)) < share))]
     figures = (
-        misprinted("transform of U at 0.8", np.exp(-0.8 * u), "The denominator is a + α′.", "transform_of_u", 0.8),
-        misprinted("Var(U)", (u - u.mean()) ** 2, "Var(U) is q(2 − q)/α′².", "variance_of_u"),
+        against_draws(
+            "transform of U at 0.8",
+            misprints.transform_of_u(THETA, 0.8),
+            np.exp(-0.8 * u),
+            formulas.transform_of_u(THETA, 0.8),
+            "The denominator is a + α′.",
+        ),
+        against_draws(
+            "Var(U)",
+            misprints.variance_of_u(THETA),
+            (u - u.mean()) ** 2,
+            formulas.variance_of_u(THETA),
+            "Var(U) is q(2 − q)/α′².",
+        ),
         against_draws(
             "Theorem 2, f*(0.8, 0.3)", formulas.laplace_transform(THETA, 0.8, 0.3), np.exp(-0.8 * s - 0.3 * t)
         ),
         against_draws("Theorem 2, E(S)", formulas.mean_of_s(THETA), s),
-        misprinted("Theorem 2, Var(S)", (s - s.mean()) ** 2, "The bracket has 2β, not 2.", "variance_of_s"),
+        against_draws(
+            "Theorem 2, Var(S)",
+            misprints.variance_of_s(THETA),
+            (s - s.mean()) ** 2,
+            formulas.variance_of_s(THETA),
+            "The bracket has 2β, not 2.",
+        ),
         against_draws("Theorem 2, Cov(S, T)", formulas.covariance(THETA), (s - s.mean()) * (t - t.mean())),
         *(
             against_draws(f"Theorem 4, survival at ({a}, {b})", formulas.survival(THETA, a, b), (s > a) & (t > b))
             for a, b in ((0.3, 0.9), (0.5, 0.5), (0.9, 0.3))
         ),
         against_draws("Corollary 5, P(S > 0.6)", formulas.survival_of_s(THETA, 0.6), s > 0.6),
-        misprinted("Corollary 5, P(T > 0.6)", t > 0.6, "The first numerator is β + pα − β′.", "survival_of_t", 0.6),
+        against_draws(
+            "Corollary 5, P(T > 0.6)",
+            misprints.survival_of_t(THETA, 0.6),
+            t > 0.6,
+            formulas.survival_of_t(THETA, 0.6),
+            "The first numerator is β + pα − β′.",
+        ),
         against_draws(
             "Theorem 6, survival at (0.3, 0.9) of pairs aged 0.4",
             formulas.survival(THETA, 0.3, 0.9),
@@ -95,7 +107,7 @@ def _distribution() -> Section:
         ),
     ]
     for s, t in ((0.3, 0.9), (0.5, 0.5), (0.9, 0.3)):
-        printed, corrected = _both("density", THETA, s, t)
+        printed, corrected = misprints.density(THETA, s, t), formulas.density(THETA, s, t)
         figures.append(_exact(f"Theorem 7, density at ({s}, {t})", printed, pair.density(s, t), corrected, reason))
     return Section("The distribution, against the package's functions", tuple(figures))
 
@@ -106,39 +118,51 @@ def _likelihood(data: dict[str, np.ndarray]) -> Section:
     stopped |= {f"{life}_failed": complete[life] <= 0.8 for life in ("x", "y")}
     complete |= {f"{life}_failed": np.full(_UNITS, True) for life in ("x", "y")}
     seen, cut = formulas.totals(complete), formulas.totals(stopped)
-    printed, corrected = _both("loglik", THETA, seen)
+    printed, corrected = misprints.loglik(THETA, seen), formulas.loglik(THETA, seen)
     figures = [
         _exact("log of (4.2)", printed, loglik(THETA, complete), corrected, "The second factor is (βα′)^N2."),
         _exact("log of (6.1)", formulas.loglik(THETA, cut), loglik(THETA, stopped)),
+        *_derivatives(complete),
+        *_estimates(complete, stopped),
     ]
+    note = f"On {_UNITS} simulated pairs, complete or stopped at 0.8. Ours come from autodiff and Newton's method."
+    return Section("Likelihood and estimates", tuple(figures), (note,))
+
+
+def _derivatives(complete: dict[str, np.ndarray]) -> list[Figure]:
+    seen = formulas.totals(complete)
     score, observed = pure.score(MODEL, THETA, complete), pure.observed_information(MODEL, THETA, complete)
-    printed, corrected = _both("score", THETA, seen)
-    figures += [
+    printed, corrected = misprints.score(THETA, seen), formulas.score(THETA, seen)
+    figures = [
         _exact(f"(4.4), {name}", printed[i], score[i], corrected[i], "The last equation has N3/p.")
         for i, name in enumerate(NAMES)
     ]
     places = [(0, 1), *((i, i) for i in range(len(NAMES)))]
-    printed, corrected = _both("observed_information", THETA, seen)
+    printed, corrected = misprints.observed_information(THETA, seen), formulas.observed_information(THETA, seen)
     figures += [
         _exact(f"(5.3), entry ({i + 1}, {j + 1})", printed[i, j], observed[i, j], corrected[i, j], "It is N1/β′².")
         for i, j in places
     ]
     printed, expected = formulas.expected_information(THETA), expected_information(MODEL, THETA, {"units": 1})
     figures += [_exact(f"Σ⁻¹, entry ({i + 1}, {j + 1})", printed[i, j], expected[i, j]) for i, j in places]
+    return figures
+
+
+def _estimates(complete: dict[str, np.ndarray], stopped: dict[str, np.ndarray]) -> list[Figure]:
+    seen, cut = formulas.totals(complete), formulas.totals(stopped)
     explicit, climbed = formulas.estimates(seen), fit(MODEL, complete).params
-    figures += [_exact(f"Theorem 8, {name}", explicit[name], climbed[name]) for name in NAMES]
-    (printed, corrected), climbed = _both("estimates", cut), fit(MODEL, stopped).params
+    figures = [_exact(f"Theorem 8, {name}", explicit[name], climbed[name]) for name in NAMES]
+    printed, corrected, climbed = misprints.estimates(cut), formulas.estimates(cut), fit(MODEL, stopped).params
     figures += [
         _exact(f"Theorem 15, {name}", printed[name], climbed[name], corrected[name], "The numerator is N1 + M1.")
         for name in NAMES
     ]
-    note = f"On {_UNITS} simulated pairs, complete or stopped at 0.8. Ours come from autodiff and Newton's method."
-    return Section("Likelihood and estimates", tuple(figures), (note,))
+    return figures
 
 
 def _sampling(data: dict[str, np.ndarray]) -> Section:
     fits, seen = fit_many(MODEL, data, estimator="closed-form"), formulas.totals(data)
-    printed, corrected = _both("expected_counts", THETA, _UNITS)
+    printed, corrected = misprints.expected_counts(THETA, _UNITS), formulas.expected_counts(THETA, _UNITS)
     reason = "E(N1) needs the factor q, and E(N3) is pN."
     figures = [against_draws(f"E(N{i + 1})", printed[i], seen[i], corrected[i], reason) for i in range(3)]
     # Theorem 8's zeros count towards these means, so the samples are not only those with a full estimate.
