@@ -1,7 +1,7 @@
-"""Simulated data sets. Each depends on the seed and on its own index alone."""
+"""Checked designs, and the data sets simulated from them. Each depends on the seed and on its own index alone."""
 
 import operator
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -16,11 +16,23 @@ from alt_jax.models.custom_design import parse_custom_design
 from alt_jax.runtime.precision import in_float64
 from alt_jax.tables import cells
 from alt_jax.tables.batch import Batch
-from alt_jax.tables.rules import enforce
+from alt_jax.tables.rules import Rule, enforce
 from alt_jax.tables.table import Table
 
 # Far from the small stream numbers that samplers use.
 _NESTED_STREAM = np.uint32(0xB0075000)
+
+
+def with_codes(design: Any, labelled: Iterable[str], rules: Iterable[Rule] = ()) -> Any:
+    """A user's design with a code for each label, and infinity for an empty `truncated_above`. Codes obey `rules`."""
+    if isinstance(design, Design):
+        return design
+    table = label_codes.table_of(design)
+    codes = {name: label_codes.coded(table, name) for name in labelled if name in table.columns}
+    enforce([rule for rule in rules if rule.column in codes], codes, replace(table, row_word="design cell"))
+    if TRUNCATED_ABOVE in table.columns:
+        codes[TRUNCATED_ABOVE] = np.nan_to_num(cells.numbers(table, TRUNCATED_ABOVE), nan=np.inf, posinf=np.inf)
+    return {**(design if isinstance(design, Mapping) else table.columns), **codes} if codes else design
 
 
 @in_float64
@@ -28,14 +40,7 @@ def checked_design(model: BaseModel, design: Any) -> Design:
     """A user's design, after checking that it gives the model what it needs and nothing that it would ignore."""
     if not isinstance(model, LifeModel) or isinstance(design, Design):
         return parse_custom_design(model, design)
-    given = label_codes.table_of(design)
-    codes = {name: label_codes.coded(given, name) for name in model.labels if name in given.columns}
-    enforce(
-        [rule for rule in model.label_rules() if rule.column in codes], codes, replace(given, row_word="design cell")
-    )
-    if TRUNCATED_ABOVE in given.columns:
-        codes[TRUNCATED_ABOVE] = np.nan_to_num(cells.numbers(given, TRUNCATED_ABOVE), nan=np.inf, posinf=np.inf)
-    parsed = parse_design({**(design if isinstance(design, Mapping) else given.columns), **codes} if codes else design)
+    parsed = parse_design(with_codes(design, model.label_columns, model.label_rules()))
     plan = ("x_stop_time", "y_stop_time") if model.is_paired else ("inspections", "entry")
     allowed = (
         *model.conditions,

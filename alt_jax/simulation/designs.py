@@ -1,41 +1,32 @@
 """A study's designs: from a user's tables, to plain data and back."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
 from alt_jax.designs.design import Design, parse_design
 from alt_jax.models import label_codes
-from alt_jax.models.base import TRUNCATED_ABOVE, BaseModel
-from alt_jax.models.sampling import checked_design
+from alt_jax.models.base import BaseModel, LifeModel
+from alt_jax.models.sampling import checked_design, with_codes
 from alt_jax.performance.subjects import conditions_of
-from alt_jax.tables import cells
 
 
 def parsed(model: BaseModel, fit_model: BaseModel, given: Any) -> Design:
-    """It may also hold a stress that only the fitted model has."""
+    """A design checked for `model`. It may also hold a stress that only the fitted model has."""
     extra = conditions_of(fit_model) - conditions_of(model)
     if not extra:
         return checked_design(model, given)
-    design, columns = (
-        _coded(given, {*model.label_columns, *fit_model.label_columns}),
-        label_codes.table_of(given).columns,
-    )
+    columns = label_codes.table_of(given).columns
+    if not isinstance(model, LifeModel):
+        # An integer is its own code, and a user's model may need it as an index.
+        labelled = [name for name in fit_model.label_columns if name in columns and columns[name].dtype.kind != "i"]
+        return checked_design(model, with_codes(given, labelled))
+    design = parse_design(with_codes(given, {*model.label_columns, *fit_model.label_columns}))
     own = {name: values for name, values in cells_of(design).items() if name not in extra}
     checked_design(model, own | {name: columns[name] for name in model.label_columns if name in columns})
     return design
-
-
-def _coded(given: Any, labelled: Iterable[str]) -> Design:
-    if isinstance(given, Design):
-        return given
-    table = label_codes.table_of(given)
-    codes = {name: label_codes.coded(table, name) for name in labelled if name in table.columns}
-    if TRUNCATED_ABOVE in table.columns:
-        codes[TRUNCATED_ABOVE] = np.nan_to_num(cells.numbers(table, TRUNCATED_ABOVE), nan=np.inf, posinf=np.inf)
-    return parse_design({**(given if isinstance(given, Mapping) else table.columns), **codes} if codes else given)
 
 
 def cells_of(design: Design, *models: BaseModel) -> dict[str, Any]:
@@ -61,5 +52,5 @@ def text_columns(columns: Mapping[str, Any]) -> list[str]:
 
 
 def from_cells(columns: Mapping[str, Any]) -> Design:
-    """The inverse of `cells_of`."""
-    return _coded(columns, text_columns(columns))
+    """The inverse of `cells_of` for a built-in model. A user's matrices, integers and infinities do not come back."""
+    return parse_design(with_codes(columns, text_columns(columns)))
