@@ -69,7 +69,7 @@ def quantiles(study: Study) -> Sheet:
 
 
 def intervals(study: Study) -> list[Sheet]:
-    """None if the study has no interval method, and a second if it has null values."""
+    """No sheet if the study has no interval method. Otherwise one of coverage, and one of tests if it has nulls."""
     frame = study.coverage
     if frame.empty:
         return []
