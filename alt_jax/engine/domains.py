@@ -119,7 +119,7 @@ class Simplex(Domain):
         return self.to_natural(super().less_bias(value, bias))
 
     def contains(self, values: ArrayLike) -> bool:
-        return super().contains(values) and bool(np.all(np.abs(np.sum(values, axis=-1) - 1) <= _TYPED_ROUNDING))
+        return super().contains(values) and bool(np.all(np.abs(np.asarray(values).sum(-1) - 1) <= _TYPED_ROUNDING))
 
 
 @dataclass(frozen=True)

@@ -82,7 +82,8 @@ def record(function: Callable[..., Any], signature: Signature) -> Recording:
 
     shapes = list(filter(_is_array, signature.leaves))
     closed, outputs = jax.make_jaxpr(on_arrays, return_shape=True)(*shapes)
-    jaxpr, structure = closed.jaxpr, jax.tree.structure(outputs)
+    jaxpr: Any = closed.jaxpr
+    structure = jax.tree.structure(outputs)
     literals = [
         np.asarray(atom.val, atom.aval.dtype) for step in jaxpr.eqns for atom in step.invars if _is_captured(step, atom)
     ]

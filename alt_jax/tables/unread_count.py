@@ -90,4 +90,4 @@ def _may_be_counts(name: str, values: np.ndarray, is_first: bool) -> bool:
     is_planned = (in_blocks or in_turn) and repeats.min() >= 3 and (distinct[0] > 1 or np.ptp(repeats) == 0)
     # So do a few single failures, followed by a few batches of survivors.
     is_small_then_large = len(distinct) == 2 and distinct[0] <= _LARGEST_CODE < distinct[1]
-    return not is_planned or (is_small_then_large and repeats.min() <= _MOST_ROWS_BY_CHANCE)
+    return not is_planned or bool(is_small_then_large and repeats.min() <= _MOST_ROWS_BY_CHANCE)
