@@ -10,11 +10,12 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from alt_jax.designs.design import Design
 from alt_jax.engine.layout import Params
 from alt_jax.errors import DataWarning, warn
 from alt_jax.estimators.custom import Estimator
 from alt_jax.inference.bootstrap import DEFAULT_REPLICATES
-from alt_jax.models.base import BaseModel
+from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.models.sampling import simulate_batch, whole_number
 from alt_jax.performance.measures import Findings
 from alt_jax.performance.results import Performance
@@ -33,6 +34,8 @@ class Study(Performance):
 
     _description: Description
     _model: BaseModel | None
+    _designs: tuple[Design, ...] = ()
+    """Kept for a user's model, since the description does not give back its matrices, integers and infinities."""
 
     @classmethod
     def _of(
@@ -82,7 +85,8 @@ class Study(Performance):
                 "the same arguments and out=, which computes nothing twice, and use that result"
             )
         params, cells = np.array(given["truths"][truth]), given["designs"][design]
-        batch = simulate_batch(model, params, designs.from_cells(cells), self.seed, np.array([replicate]))
+        plan = self._designs[design] if self._designs else designs.from_cells(cells)
+        batch = simulate_batch(model, params, plan, self.seed, np.array([replicate]))
         # Only the fitted model may know some of the design's labels.
         texts = {name: np.repeat(cells[name], cells["units"]) for name in designs.text_columns(cells)}
         return model.labelled(batch.one(0)) | {name: texts[name] for name in texts.keys() - set(model.label_columns)}
@@ -153,7 +157,8 @@ def study(
         findings = runner.run(
             specification, description, replicates, store=store, executor=executor, chunk=chunk, progress=progress
         )
-    return Study._of(replicates, description, findings, procedure.model)
+    result = Study._of(replicates, description, findings, procedure.model)
+    return result if isinstance(procedure.model, LifeModel) else replace(result, _designs=specification.designs)
 
 
 def load_study(folder: str | os.PathLike[str]) -> Study:

@@ -41,6 +41,24 @@ def test_a_study_with_such_a_design_is_stored_and_resumed(tmp_path):
     pd.testing.assert_frame_equal(longer.summary, aj.study(GROUPED, TRUTH, DESIGN, 16).summary, rtol=1e-10, atol=1e-12)
 
 
+CLIPPED = aj.Model(
+    lambda params, data: -0.5 * jnp.sum((data["y"] - params["mean"]) ** 2),
+    {"mean": aj.real()},
+    lambda key, params, design: {
+        "y": jnp.clip(params["mean"] + jax.random.normal(key, (design["units"],)), design["low"], design["high"])
+    },
+)
+
+
+@pytest.mark.parametrize(
+    "case", [(GROUPED, TRUTH, DESIGN), (CLIPPED, {"mean": 1.0}, {"low": [-np.inf, 0], "high": [np.inf, 2], "units": 2})]
+)
+def test_a_study_gives_back_the_data_that_it_fitted(case):
+    again, simulated = aj.study(*case, 4).data(0), aj.simulate(*case)
+    for name, column in simulated.items():
+        np.testing.assert_array_equal(again[name], column, strict=True)
+
+
 def test_whole_numbers_that_are_no_index_stay_floats():
     model = aj.Model(
         lambda p, d: -jnp.sum((d["y"] - p["a"]) ** 2), {"a": aj.real()}, lambda _, p, d: {"y": d["V"] ** -2}
