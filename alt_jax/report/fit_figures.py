@@ -18,6 +18,8 @@ from alt_jax.report.summary import Summary
 
 _MOST_PROFILES = 8
 _MOST_MODES = 8
+# These have no paper of their own.
+_CURVED = {"gamma", "generalized-gamma", "birnbaum-saunders", "distribution"}
 # A profile costs some hundreds of fits.
 _MOST_ROWS_TO_PROFILE = 100_000
 
@@ -53,6 +55,8 @@ def life_plots(summary: Summary) -> Iterator[Plot]:
     for of in (*lives, *modes):
         caption = f"Probability plot{f' of {of}' if of else ''}. The points are the data, allowing for censoring."
         caption += " The lines are the fit, and the points should follow them." if fit.ok else ""
+        if fit.ok and model.name in _CURVED:
+            caption += f" This distribution need not be straight on the {axes.paper_of(model).name} scale."
         caption += " A unit that failed by another mode counts as a survivor." if of in modes else ""
         yield Plot(partial(probability, fit, request.at, of=of), caption)
     if model.is_paired:
@@ -63,6 +67,10 @@ def life_plots(summary: Summary) -> Iterator[Plot]:
     for of in apart if fit.ok and has_levels else ():
         whose = f" of {of}" if of else ""
         caption = f"Residuals{whose} from all levels together. They follow the line if the distribution is right."
+        if model.name in _CURVED:
+            is_normal = axes.paper_of(model).name == "lognormal"
+            meaning = "normal score of the fitted share failed" if is_normal else "log of the fitted cumulative hazard"
+            caption += f" Each is the {meaning}."
         yield Plot(partial(residuals, fit, of=of), caption, wide=False)
         caption = f"Residuals{whose} against fitted life. Allowing for censoring, they should show no trend."
         yield Plot(partial(residuals, fit, "fitted", of=of), caption, wide=False)

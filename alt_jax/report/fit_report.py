@@ -147,9 +147,12 @@ def _add_fit(page: Page, summary: Summary, level: int, *, in_full: bool) -> None
 
 
 def _calibrated(summary: Summary, warnings: list[str]) -> Summary | None:
-    if summary.fit.units > _MOST_UNITS_TO_CALIBRATE:
+    # Each repeat of a mixture climbs from several starts, and the whole takes minutes.
+    is_mixture = "mixture" in model_parts.options(summary.fit._model)
+    if is_mixture or summary.fit.units > _MOST_UNITS_TO_CALIBRATE:
+        cause = "for a mixture" if is_mixture else "with so many units"
         warnings.append(
-            f"{summary.few_failures_text}. Calibrated intervals correct them, but with so many units they are slow, "
+            f"{summary.few_failures_text}. Calibrated intervals correct them, but {cause} they are slow, "
             "and are given only if asked for"
         )
         return None
@@ -176,9 +179,17 @@ def _headline(summary: Summary) -> list[Interval]:
     return shares + [entry for _, entry in predicted if entry.estimate != np.inf]
 
 
+def _is_missing(entry: Interval) -> bool:
+    """Whether none of the ends that were asked for was found."""
+    return bool(np.isnan(getattr(entry, entry.side) if entry.side else [*entry]).all())
+
+
 def _range_text(entry: Interval) -> str:
-    if np.isnan([*entry]).any():
+    if _is_missing(entry):
         return "no interval"
+    if np.isnan([*entry]).any():
+        found, lost = ("lower", "upper") if np.isnan(entry.upper) else ("upper", "lower")
+        return f"{found} end {number_text(getattr(entry, found))}, {lost} end not found"
     if entry.side:
         return f"{'at least' if entry.side == 'lower' else 'at most'} {number_text(getattr(entry, entry.side))}"
     return " to ".join(map(number_text, entry))
@@ -190,7 +201,7 @@ def _card(summary: Summary, entry: Interval, corrected: Interval | None) -> Card
         return Card(
             entry.label, _range_text(entry).replace("at least", "≥").replace("at most", "≤"), f"{percent}, exact"
         )
-    if not np.isfinite(entry.estimate) or np.isnan([*entry]).any():
+    if not np.isfinite(entry.estimate) or _is_missing(entry):
         return Card(entry.label, number_text(entry.estimate), "no interval")
     second = f"calibrated: {_range_text(corrected)}" if corrected else ""
     return Card(entry.label, number_text(entry.estimate), f"{percent}: {_range_text(entry)}", second)

@@ -75,6 +75,17 @@ _MODELS = {
         "random environment, and delta = 1 is independence.",
     ),
 }
+_SCALES = {
+    "weibull": "the characteristic life, by which 63.2% have failed",
+    "exponential": "the mean life",
+    "lognormal": "the median life",
+    "loglogistic": "the median life",
+    "birnbaum-saunders": "the median life",
+    "frechet": "the life by which 36.8% have failed",
+    "gamma": "the mean life divided by the shape",
+    "generalized-gamma": "the exponential of the location of log life",
+    "distribution": "the time at which t is 1 in the function that you supplied",
+}
 _RELATIONS = {f"{name.lower()}-{unit}": name for name in ("Arrhenius", "Eyring") for unit in "ckf"}
 _RELATIONS |= {"power": "inverse power", "loglinear": "log-linear", "<lambda>": "custom"}
 _KELVIN = {"c": "{} + 273.15", "k": "{}", "f": "({} + 459.67) × 5/9"}
@@ -141,6 +152,9 @@ def reading(summary: Summary) -> str:
     shares = [entry.arguments["p"] for entry in summary.predictions if "p" in entry.arguments]
     if shares:
         parts.append(f"B{100 * shares[0]:g} is the life by which {100 * shares[0]:g}% of units have failed.")
+    if summary.predictions and fit.model.name in _SCALES and any(e.label == "scale" for e in summary.derived):
+        start = ", counted from the threshold" if "threshold" in model_parts.options(fit._model) else ""
+        parts.append(f"The scale is {_SCALES[fit.model.name]}{start}.")
     if summary.correlation is not None:
         if summary.predictions:
             parts.append("A pair in series lasts until its first failure, and a pair in parallel until its second.")
@@ -236,5 +250,5 @@ def estimation_paragraph(summary: Summary, *, is_calibrated: bool) -> str:
 def warnings_of(summary: Summary) -> list[str]:
     """The fit's warnings, less the one that `opening` has given already."""
     fit = summary.fit
-    edge = [summary.message] if fit.status == Status.BOUNDARY or fit._remark else []
+    edge = [summary.message.removeprefix("an interior maximum. ")] * bool(fit.status == Status.BOUNDARY or fit._remark)
     return [message for message in summary.warnings if message != f"{fit.status}: {summary.message}"] + edge

@@ -125,7 +125,8 @@ def _hazards(view: View) -> Lives:
 def residuals(fit: Fit, against: str | None = None, *, of: str | None = None, ax: Axes | None = None) -> Axes:
     """Standardised residuals: one probability plot of all, or `against` "fitted" median life or a stress column.
 
-    A residual is (log life − location) / sigma. For a model with no such form it is the log of the fitted
+    For the Weibull, lognormal, log-logistic and Fréchet a residual is (log life − location) / sigma. For
+    Birnbaum–Saunders it is the normal score of the fitted share failed, and for all others the log of the fitted
     cumulative hazard. That of a censored life is censored too. Under right truncation it is that of life given
     failure before the truncation.
     """

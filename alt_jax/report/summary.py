@@ -20,7 +20,8 @@ from alt_jax.inference.bootstrap import DEFAULT_REPLICATES
 from alt_jax.inference.levels import check_side
 from alt_jax.inference.profile import End
 from alt_jax.inference.requests import parse_target
-from alt_jax.inference.targets import Target
+from alt_jax.inference.scales import LOG
+from alt_jax.inference.targets import Target, of_parameter
 from alt_jax.models.base import BaseModel, LifeModel
 from alt_jax.report import model_parts
 from alt_jax.runtime.precision import in_float64
@@ -57,7 +58,7 @@ class Request:
 
     def derived(self, model: BaseModel) -> dict[str, Any]:
         """By label, the targets in an engineer's terms: a Weibull's shape, and the scale where life is predicted."""
-        targets: dict[str, Any] = {name: name for name in model.reciprocals}
+        targets: dict[str, Any] = {name: _exponential(model, name, of, -1.0) for name, of in model.reciprocals.items()}
         return targets | (_scales_of(model, tuple(self.at.items())) if isinstance(model, LifeModel) else {})
 
     def predictions(self, model: BaseModel) -> list[dict[str, Any]]:
@@ -80,6 +81,13 @@ class Request:
         return wanted
 
 
+def _exponential(model: BaseModel, label: str, parameter: str, sign: float) -> Target:
+    """exp(±parameter), with a positive parameter in logs. It shares the program that profiles the parameters, where
+    a function of its own would take seconds to compile."""
+    target = of_parameter(model, parameter)
+    return replace(target, label=label, arguments=sign * target.arguments, link=LOG, index=None)
+
+
 @lru_cache(maxsize=16)
 @in_float64
 def _scales_of(model: LifeModel, at: tuple[tuple[str, Any], ...]) -> dict[str, Target]:
@@ -89,6 +97,9 @@ def _scales_of(model: LifeModel, at: tuple[tuple[str, Any], ...]) -> dict[str, T
         with suppress(ValueError):
             label = "scale" if of == model.lives[0] else f"{of}.scale"
             scales[label] = replace(predictions.prediction(model, "scale", dict(at), of=of), label=label)
+            intercept = label.removesuffix("scale") + "intercept"
+            if not at and not model.conditions and intercept in model.parameter_names:
+                scales[label] = _exponential(model, label, intercept, 1.0)
     return {"scale": scales["scale"]} if "scale" in scales else scales
 
 
