@@ -1,6 +1,6 @@
-"""The public interface as data. To record a release, run this file with that release on the path:
+"""The public interface as data. To record a release, copy this folder into a checkout of it, and run there:
 
-python tests/release/interface.py > tests/release/VERSION.json
+python -m tests.release.interface > VERSION.json
 """
 
 import inspect
@@ -15,6 +15,8 @@ from typer.testing import CliRunner
 
 import alt_jax as aj
 from alt_jax.cli import app
+from alt_jax.papers import eguchi, lu, tosch_holmes
+from tests.release import calls
 
 DATA = Path(aj.datasets.__file__).parent
 STUDY = """model = "exponential"
@@ -40,6 +42,7 @@ def signature(function):
 
 def functions():
     homes = {"": (aj, aj.__all__), "plot.": (aj.plot, aj.plot.__all__), "datasets.": (aj.datasets, dir(aj.datasets))}
+    homes |= {f"{home.__name__.removeprefix('alt_jax.')}.": (home, home.__all__) for home in (eguchi, lu, tosch_holmes)}
     if "special" in aj.__all__:
         homes["special."] = aj.special, aj.special.__all__
     found = {prefix + name: getattr(home, name) for prefix, (home, names) in homes.items() for name in names}
@@ -48,7 +51,8 @@ def functions():
     return {
         name: signature(value) if callable(value) and name not in made else None
         for name, value in found.items()
-        if "." not in name or (getattr(value, "__module__", "").startswith("alt_jax") and "._" not in name)
+        if not name.startswith("datasets.")
+        or (getattr(value, "__module__", "").startswith("alt_jax") and "._" not in name)
     }
 
 
@@ -56,7 +60,7 @@ def results():
     model, pairs = aj.BlockBasu({"V": "power"}), aj.datasets.achcar()
     fit, fits = aj.fit(model, pairs), aj.fit_many(aj.Exponential(), aj.datasets.class_b_insulation(), by="temp_c")
     report = aj.check_derivatives(lambda x: -(x[0] ** 2), [1.0], score=lambda x: [x[0]])
-    return {
+    found = {
         "model": model,
         "own model": aj.Model(lambda params, data: -(params["m"] ** 2), {"m": aj.real()}),
         "Fit": fit,
@@ -72,7 +76,20 @@ def results():
         "Study": aj.study(aj.Exponential(), {"intercept": 1}, {"units": 9}, 20, null={"intercept": 0}, progress=False),
         "check": report,
         "mismatch": report.mismatches[0],
+        "PairDistribution": calls.distribution(),
+        "maximum": calls.maximum(),
     }
+    if "plan" in aj.__all__:  # All of these came with 0.2.0.
+        found |= {
+            "plan": calls.plan(),
+            "assessment": calls.plan().assessment,
+            "assessments": aj.assess(design={"a": calls.plan().design}, replicates=0, **calls.PLANNING),
+            "demonstration": aj.demonstration(reliability=0.9, time=1, test_time=1, confidence=0.9),
+            "Performance": calls.fits().performance({"intercept": 9}),
+            "read": fit.read,
+            "backend": fit.backend,
+        }
+    return found
 
 
 def members(found):
@@ -80,14 +97,14 @@ def members(found):
     described = {}
     for kind, result in found.items():
         for name in dir(result):
-            if not name.startswith("_"):
+            if not name.startswith("_") and not (isinstance(result, tuple) and hasattr(tuple, name)):
                 is_method = inspect.isfunction(inspect.getattr_static(result, name, None))
                 described[f"{kind}.{name}"] = signature(getattr(result, name)) if is_method else None
     return described
 
 
 def columns(found):
-    frames = {kind: found[kind].to_frame() for kind in ("Fit", "Fits", "interval", "prediction")}
+    frames = {kind: found[kind].to_frame() for kind in found if hasattr(found[kind], "to_frame")}
     frames |= {
         name: getattr(found["Study"], name) for name in ("scenarios", "summary", "coverage", "statuses", "failures")
     }
@@ -104,14 +121,6 @@ def options():
     }
 
 
-def key_paths(value, path=""):
-    if isinstance(value, list):
-        return {found for item in value for found in key_paths(item, path + "[]")}
-    if isinstance(value, dict):
-        return {found for key, item in value.items() for found in key_paths(item, f"{path}.{key}") | {f"{path}.{key}"}}
-    return set()
-
-
 def json_keys():
     with tempfile.TemporaryDirectory() as folder:
         study = Path(folder, "study.toml")
@@ -125,7 +134,7 @@ def json_keys():
             "study": ["study", study],
         }
         outputs = {name: CliRunner().invoke(app, [*map(str, words), "--json"]) for name, words in commands.items()}
-    return {name: sorted(key_paths(json.loads(output.stdout))) for name, output in outputs.items()}
+    return {name: sorted(calls.key_paths(json.loads(output.stdout))) for name, output in outputs.items()}
 
 
 def describe():
@@ -141,10 +150,13 @@ def describe():
         }
 
 
+def manual():
+    return "".join(page.read_text() for page in sorted((Path(aj.__file__).parents[1] / "docs").glob("*.md")))
+
+
 def as_documented(interface):
     """Without the attributes that the release's manual does not name, since those are private."""
-    manual = "".join(page.read_text() for page in (Path(aj.__file__).parents[1] / "docs").glob("*.md"))
-    named = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", manual, re.DOTALL))))
+    named = set(re.findall(r"\w+", " ".join(re.findall(r"```.*?```|`[^`]+`", manual(), re.DOTALL))))
     of_models = {"name", "parameter_names", "loglik", "stress", "correlation"}
 
     def is_public(name):
@@ -156,7 +168,7 @@ def as_documented(interface):
 
 
 if __name__ == "__main__":
-    sections = as_documented(describe()).items()
+    sections = (as_documented(describe()) | {"calls": calls.accepted(manual())}).items()
     lines = (
         f'"{name}": '
         + (

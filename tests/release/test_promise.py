@@ -1,11 +1,12 @@
 """A program written against a release keeps working: all that it could use still exists and accepts what it did."""
 
+import functools
 import json
 from pathlib import Path
 
 import pytest
 
-from tests.release import interface
+from tests.release import calls, interface
 
 RELEASES = {path.stem: json.loads(path.read_text()) for path in Path(__file__).parent.glob("*.json")}
 VARIADIC = ("VAR_POSITIONAL", "VAR_KEYWORD")
@@ -45,9 +46,35 @@ def breaks(old, new):
     return found + [f"{status} is gone" for status in old["statuses"] if status not in new["statuses"]]
 
 
+def losses(old, new, path=""):
+    """Where the outline of a result differs, other than by new keys."""
+    if isinstance(old, list) and isinstance(new, list) and len(old) == len(new):
+        old, new = dict(enumerate(old)), dict(enumerate(new))
+    if not (isinstance(old, dict) and isinstance(new, dict)):
+        return [] if old == new else [f"{path} was {old!r} and is {new!r}"]
+    gone = [f"{path}[{key!r}] is gone" for key in old if key not in new]
+    return gone + [loss for key in old if key in new for loss in losses(old[key], new[key], f"{path}[{key!r}]")]
+
+
+@functools.cache
+def outcome(call):
+    try:
+        return calls.run(call)
+    except Exception as error:
+        return error
+
+
+@pytest.mark.parametrize("version", sorted(RELEASES))
+def test_every_call_that_a_release_accepted_still_works(version):
+    recorded = RELEASES[version]["calls"]
+    assert recorded
+    lost = [loss for call, then in recorded.items() for loss in losses(then, outcome(call), call)]
+    assert not lost, "\n".join(lost)
+
+
 def test_every_release_s_interface_still_holds():
     today = interface.describe()
-    assert "0.1.0" in RELEASES
+    assert {"0.1.0", "0.2.0"} <= RELEASES.keys()
     assert {version: breaks(then, today) for version, then in RELEASES.items()} == {version: [] for version in RELEASES}
 
 
@@ -64,3 +91,17 @@ def test_every_release_s_interface_still_holds():
 )
 def test_a_break_would_be_seen(new, broken):
     assert broken_calls(interface.signature(lambda a, b=1, *, c=2: 0), interface.signature(new)) == broken
+
+
+@pytest.mark.parametrize(
+    ("new", "is_broken"),
+    [
+        (({"a": 2, "b": 3}, "found"), False),
+        (({"b": 1.0}, "found"), True),
+        (({"a": [1.0]}, "found"), True),
+        (({"a": 1.0}, "ok"), True),
+        (({"a": 1.0}, "found", "more"), True),
+    ],
+)
+def test_a_changed_result_would_be_seen(new, is_broken):
+    assert bool(losses(calls.outline(({"a": 1.0}, "found")), calls.outline(new))) == is_broken
