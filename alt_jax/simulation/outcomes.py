@@ -71,7 +71,11 @@ def samples(procedure: Procedure, scenario: Scenario, indices: np.ndarray) -> Ba
     batch = simulate_batch(procedure.model, scenario.params, scenario.design, procedure.seed, indices)
     if procedure.fit_model is procedure.model:
         return batch
-    columns = procedure.fit_model.select(as_table(batch.columns))
+    shown = dict(batch.columns)
+    if isinstance(procedure.fit_model, LifeModel) and "cell" not in procedure.fit_model.conditions:
+        # A user's model shows the cells' numbers, and those of two cells look like a status.
+        shown.pop("cell", None)
+    columns = procedure.fit_model.select(as_table(shown))
     each = {
         name: column
         for name, column in columns.items()
