@@ -13,6 +13,7 @@ from alt_jax.inference.fitted import Fitted
 from alt_jax.models.base import LifeModel
 from alt_jax.models.sampling import simulate_batch
 from alt_jax.performance.columns import columns_of
+from alt_jax.performance.subjects import conditions_of
 from alt_jax.performance.tallies import Outcomes
 from alt_jax.runtime import batching
 from alt_jax.simulation.deferred import DeferredBatch
@@ -71,10 +72,11 @@ def samples(procedure: Procedure, scenario: Scenario, indices: np.ndarray) -> Ba
     batch = simulate_batch(procedure.model, scenario.params, scenario.design, procedure.seed, indices)
     if procedure.fit_model is procedure.model:
         return batch
-    shown = dict(batch.columns)
-    if isinstance(procedure.fit_model, LifeModel) and "cell" not in procedure.fit_model.conditions:
-        # A user's model shows the cells' numbers, and those of two cells look like a status.
-        shown.pop("cell", None)
+    shown = batch.columns
+    if isinstance(procedure.fit_model, LifeModel):
+        # Two cells, or two levels of a stress that the fitted model leaves out, could pass for a status.
+        unread = {"cell", *conditions_of(procedure.model)} - set(procedure.fit_model.columns_read)
+        shown = {name: column for name, column in shown.items() if name not in unread}
     columns = procedure.fit_model.select(as_table(shown))
     each = {
         name: column

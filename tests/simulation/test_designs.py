@@ -27,13 +27,22 @@ def test_a_users_model_keeps_its_index_when_the_fitted_model_has_a_stress(stress
     assert study.summary["mean"][0] == pytest.approx(np.sqrt(logs.var(axis=2).mean(axis=1)).mean(), rel=1e-7)
 
 
+COMPLETE = aj.Model(
+    lambda params, data: -0.5 * jnp.sum((jnp.log(data["time"]) - params["level"]) ** 2),
+    {"level": aj.real()},
+    lambda key, params, design: {"time": jnp.exp(params["level"] + jax.random.normal(key, (design["units"],)))},
+)
+
+
 @pytest.mark.filterwarnings("error")
-def test_the_numbers_of_two_cells_are_not_taken_for_a_status():
-    complete = aj.Model(
-        lambda params, data: -0.5 * jnp.sum((jnp.log(data["time"]) - params["level"]) ** 2),
-        {"level": aj.real()},
-        lambda key, params, design: {"time": jnp.exp(params["level"] + jax.random.normal(key, (design["units"],)))},
-    )
-    case = complete, {"level": 1.0}, {"V": [1, 2], "units": [7, 4]}, 6
-    study = aj.study(*case, fit_model=aj.Lognormal(), targets=["sigma"])
-    assert study.summary["mean"][0] == pytest.approx(np.log(aj.simulate(*case)["time"]).std(axis=1).mean(), rel=1e-7)
+@pytest.mark.parametrize(
+    "case",
+    [
+        (COMPLETE, {"level": 1.0}, {"units": [7, 4]}),
+        (aj.Lognormal({"V": "power"}), {"intercept": 1.0, "P": 1.0, "sigma": 0.5}, {"V": [1, 2], "units": [7, 4]}),
+    ],
+)
+def test_two_cells_are_not_taken_for_a_status(case):
+    study = aj.study(*case, 6, fit_model=aj.Lognormal(), targets=["sigma"])
+    logs = np.log(aj.simulate(*case, 6)["time"])
+    assert study.summary["mean"][0] == pytest.approx(logs.std(axis=1).mean(), rel=1e-7)
