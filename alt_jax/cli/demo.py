@@ -8,7 +8,8 @@ import typer
 from alt_jax.display import Sheet, as_text
 
 _DESIGN = {"V": [1, 2, 3], "units": 15}
-_WARM_UP = 4096
+# A large study uses another program than a small one, so a short rehearsal would leave that to compile while timed.
+_WARM_UP = 100_000
 
 
 def demo(replicates: Annotated[int, typer.Option(min=2, help="How many repeats to simulate.")] = 100_000) -> None:
@@ -23,7 +24,7 @@ def demo(replicates: Annotated[int, typer.Option(min=2, help="How many repeats t
     typer.echo(f"{fit.predict('mean', at={'V': 0.5}, method='wald')}\n")
 
     started = time.perf_counter()
-    aj.study(model, fit.params, _DESIGN, _WARM_UP, progress=False)
+    aj.study(model, fit.params, _DESIGN, min(replicates, _WARM_UP), progress=False)
     compiled = time.perf_counter()
     study = aj.study(model, fit.params, _DESIGN, replicates)
     seconds = time.perf_counter() - compiled
@@ -39,7 +40,7 @@ def demo(replicates: Annotated[int, typer.Option(min=2, help="How many repeats t
         "so its coverage is among the rest.",
         f"Without an estimate: {replicates - counts.converged - counts.boundary:,}.",
         f"{replicates / seconds:,.0f} fits a second on {threads} {'core' if threads == 1 else 'cores'}, with "
-        f"simulation and summary ({seconds:.2f} s, after {compiled - started:.1f} s of compilation).",
+        f"simulation and summary ({seconds:.2f} s, after {compiled - started:.1f} s to compile and warm up).",
         f"Back end: {fit.backend}.",
     ]
     title = f"{replicates:,} simulated repeats of his test, with those estimates as the truth"

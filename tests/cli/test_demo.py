@@ -2,7 +2,18 @@ import re
 
 from typer.testing import CliRunner
 
+import alt_jax as aj
 from alt_jax.cli import app
+from alt_jax.runtime.native import runner
+
+
+def test_the_timed_study_compiles_nothing(monkeypatch):
+    events, study, make = [], aj.study, runner._find_or_make
+    monkeypatch.setattr(aj, "study", lambda *args, **options: events.append("study") or study(*args, **options))
+    monkeypatch.setattr(runner, "_find_or_make", lambda *args: events.append("compile") or make(*args))
+    runner._slot.cache_clear()
+    assert CliRunner().invoke(app, ["demo"]).exit_code == 0
+    assert events.count("study") == 2 and events[-1] == "study"
 
 
 def test_the_demo_fits_achcars_table_and_studies_100000_repeats():
