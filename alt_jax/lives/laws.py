@@ -97,10 +97,19 @@ class Law(ABC):
     def change_times(self) -> Array | None:
         """Where the density may jump, along a last axis and padded with infinity."""
 
+    def _panel_edges(self) -> Array:
+        """Log times, which stop short of where a user's formula overflows, as t**c does in a heavy tail."""
+        wanted = lax.stop_gradient(self.log_time_surviving(-_PANEL_HAZARDS))
+        edges, middle = jnp.minimum(wanted, 0.5 * inversion.FARTHEST), len(wanted) // 2
+        # Derivatives overflow a little sooner than values, so the far edges need room beyond them.
+        probes = edges + np.where(_PANEL_HAZARDS > 30, 0.03, 0.0) * (edges - edges[middle])
+        hazards = -self.log_survival(jnp.exp(probes))
+        is_sound = (hazards < jnp.inf) & ((hazards > 0.99 * _PANEL_HAZARDS) | (edges < wanted))
+        return jnp.minimum(edges, jnp.max(jnp.where(is_sound, edges, edges[middle])))
+
     def log_mean(self) -> Array:
         """The integral of the survival, for a single row. Past the last panel the tail is taken for a power of time."""
-        edges, changes = self.log_time_surviving(-_PANEL_HAZARDS), self.change_times()
-        edges = jnp.minimum(lax.stop_gradient(edges), 0.5 * inversion.FARTHEST)
+        edges, changes = self._panel_edges(), self.change_times()
         first, last = edges[0], jnp.max(edges)
         if changes is not None:
             edges = jnp.sort(jnp.concatenate([edges, jnp.clip(jnp.log(lax.stop_gradient(changes)), first, last)]))

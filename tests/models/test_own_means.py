@@ -1,0 +1,40 @@
+"""The mean of a user's distribution, by quadrature, against closed forms."""
+
+import jax
+import jax.numpy as jnp
+import numpy as np
+import pytest
+from jax.scipy.special import betaln, log_ndtr
+
+import alt_jax as aj
+
+pytestmark = pytest.mark.usefixtures("x64")
+
+
+def log_mean_of(log_survival, names):
+    model = aj.Distribution(log_survival, dict.fromkeys(names, aj.positive(1.0)))
+    return lambda x: model.log_mean({"intercept": 0.0, **dict(zip(names, x, strict=True))}, {}, model.lives[0])
+
+
+def test_a_heavy_tail_whose_formula_overflows():
+    found = jax.jit(jax.value_and_grad(log_mean_of(lambda p, t: -p["k"] * jnp.log1p(t ** p["c"]), "ck")))
+    burr = jax.value_and_grad(lambda x: jnp.log(x[1]) + betaln(x[1] - 1 / x[0], 1 + 1 / x[0]))
+    for shapes in np.array([(3, 0.8), (3, 0.425), (3, 0.35), (20, 0.1), (100, 0.02)]):
+        np.testing.assert_allclose(np.hstack(found(shapes)), np.hstack(burr(shapes)), rtol=1e-9)
+    # The mean is finite only if c·k exceeds 1.
+    for shapes in np.array([(2, 0.3), (10, 0.05), (40, 0.02)]):
+        assert found(shapes)[0] == np.inf
+
+
+@pytest.mark.parametrize(
+    ("log_survival", "mean"),
+    [
+        (lambda p, t: p["a"] * jnp.log(jnp.maximum(1 - t, 0.0)), lambda a: 1 / (1 + a)),
+        (lambda p, t: log_ndtr(-jnp.log(t) / p["a"]), lambda a: np.exp(a * a / 2)),
+    ],
+    ids=["a last time", "lognormal"],
+)
+def test_other_tails(log_survival, mean):
+    found = jax.jit(log_mean_of(log_survival, "a"))
+    for a in (0.3, 1.0, 4.0):
+        assert np.exp(found(np.array([a]))) == pytest.approx(mean(a), rel=1e-7)
