@@ -70,10 +70,10 @@ class Assessment(Printable):
         ]
         if self.replicates:
             spread = f" ± {self.error90_mcse:.2g}" if math.isfinite(self.error90_mcse) else ""
+            error = f"{self.error90:.4g}{spread}, a factor of {factor(self.error90):.4g}"
             lines.append(
                 f"In {self.replicates:,} simulated tests: no estimate in {self.no_estimate:.2%} "
-                f"± {self.no_estimate_mcse:.2%}; error90 {self.error90:.4g}{spread}, "
-                f"a factor of {factor(self.error90):.4g}."
+                f"± {self.no_estimate_mcse:.2%}; error90 {'has no bound' if self.error90 == math.inf else error}."
             )
         return [*lines, *self.notes]
 
