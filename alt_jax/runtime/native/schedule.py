@@ -17,6 +17,8 @@ _MADE_IN_MEMORY = ("while", "scan", "cond", "sort", "cum", "scatter")
 # About what a store and a load cost, in arithmetic instructions.
 _WORTH_KEEPING = 3
 _FEWEST_SLOW_ROWS = 16
+# Beyond this, keeping them all would outgrow the processor's cache and double the program's length.
+_MOST_SLOW_ELEMENTS, _MOST_SLOW_ARRAYS = 2**13, 64
 _REPEATEDLY = "repeatedly"
 
 
@@ -46,7 +48,8 @@ def slow_rows(graph: Graph, nodes: Sequence[Node]) -> set[int]:
     """
     awaited = {number for node in nodes if node.name in scalars.RULES for number in node.inputs}
     slow = (node.outputs[0] for node in nodes if node.name in scalars.COSTLY or node.name == "div")
-    return {n for n in slow if n in awaited and len(graph.types[n].shape) == 1 and graph.size(n) >= _FEWEST_SLOW_ROWS}
+    rows = {n for n in slow if n in awaited and len(graph.types[n].shape) == 1 and graph.size(n) >= _FEWEST_SLOW_ROWS}
+    return rows if len(rows) <= _MOST_SLOW_ARRAYS and sum(map(graph.size, rows)) <= _MOST_SLOW_ELEMENTS else set()
 
 
 def in_rounds(nodes: Sequence[Node], slow: Collection[int]) -> list[list[Node]]:
