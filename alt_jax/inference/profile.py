@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alt_jax.errors import FitWarning, warn
-from alt_jax.inference import endless_lives, profile_checks, profile_starts, wald
+from alt_jax.inference import endless_lives, profile_checks, profile_starts, scales, wald
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.profile_search import END_TYPE as END_TYPE
 from alt_jax.inference.profile_search import MOST_ROUNDS, Branch, follow
@@ -17,6 +17,8 @@ from alt_jax.inference.tilted import STIFFNESS, tilt, width_of_profile
 _NEARLY_ZERO = 1e-2
 # The square of a standard error underflows not far below this.
 _TINY = 1e-100
+# The exponential of this is 0 or infinite.
+_BEYOND_FLOATS = 750.0
 
 
 class Crossings(NamedTuple):
@@ -29,8 +31,7 @@ class Crossings(NamedTuple):
 
 def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray) -> Crossings:
     """Where the likelihood root reaches `roots`: above the estimate for a positive one, below for a negative."""
-    ends = follow(fitted, target, sets, roots)
-    has_gap = profile_checks.Checks(fitted, target, sets, roots, ends).run()
+    ends, has_gap = _checked_ends(fitted, target, sets, roots)
     endless_lives.open_ends(fitted, target, sets, roots, ends)
     if target.is_users_function:
         _search_again_in_logs(fitted, target, sets, roots, ends)
@@ -46,6 +47,25 @@ def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarra
         _report_higher(fitted, target, sets, ends)
     ends.status[(ends.status == End.BOUND) & np.isinf(target.link.back(ends.value))] = End.UNBOUNDED
     return Crossings(ends.value, ends.status, ends.params)
+
+
+def _checked_ends(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray) -> tuple[Branch, np.ndarray]:
+    """With where each lies beyond a gap. Far in a tail, the log of a hazard can be −1e30, and a search on that scale
+    would lose an end near 0 to rounding."""
+    estimate = np.zeros(len(sets)) if target.link is scales.NATURAL else target.linked(fitted.params[sets])[0]
+    is_far = np.isfinite(estimate) & (np.abs(estimate) > _BEYOND_FLOATS)
+    ends = follow(fitted, target, sets, np.where(is_far, np.nan, roots))
+    has_gap = profile_checks.Checks(fitted, target, sets, roots, ends).run()
+    if (jobs := np.flatnonzero(is_far)).size:
+        request = fitted, target.compressed(), sets[jobs], roots[jobs]
+        far = follow(*request)
+        has_gap[jobs] = profile_checks.Checks(*request, far).run()
+        with np.errstate(over="ignore"):
+            ends.put(jobs, far._replace(value=np.sinh(far.value)))
+        # Further out than such an estimate, every value is the same float.
+        is_moot = is_far & (roots * estimate > 0) & (ends.status == End.FAILED) & ~ends.is_higher
+        ends.value[is_moot], ends.status[is_moot] = estimate[is_moot], End.FOUND
+    return ends, has_gap
 
 
 def _search_again_in_logs(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray, ends: Branch) -> None:

@@ -15,7 +15,9 @@ _FAR = 1e3
 # Enough where rounding, or a ridge that keeps narrowing, stalls the solver again and again.
 _FAR_AS_POSSIBLE = 20.0
 _FEW_STALLS = 3
-_FAR_BELOW = 15.0
+# A share of the estimate, and a fall in log-likelihood.
+_NEGLIGIBLE = 3e-7
+_ROUNDING = 1e-8
 
 
 class Footing(NamedTuple):
@@ -29,7 +31,8 @@ class Footing(NamedTuple):
     room: np.ndarray
     """The fall that is left to the cut."""
     steepness: np.ndarray
-    sign: np.ndarray
+    share: np.ndarray
+    """The target over its estimate, on its own scale."""
     settled: np.ndarray
     """The climb there converged."""
     within: np.ndarray
@@ -57,7 +60,7 @@ class Ground:
     def judge(self, going: np.ndarray, at: Footing) -> Outlook:
         # Beside the top the profile is nearly flat too, but there it falls at least as fast as it has fallen.
         pull = np.abs(at.steepness) * at.distance
-        levelling = at.within & (pull < 0.5 * at.drop)
+        levelling = at.within & (pull < 0.5 * at.drop) & (self.wary | (at.drop > _ROUNDING))
         level = levelling & (pull < _FLAT * at.room) & (at.distance > 0.5 * at.aimed)
         gentle = levelling & ~at.stuck & (pull < _GENTLE * at.room) & at.is_open
         fall = at.drop - self._gentle_drop[going]
@@ -73,12 +76,13 @@ class Ground:
     def _by_heights(self, at: Footing, gentle: np.ndarray, fall: np.ndarray) -> np.ndarray:
         """The log of a difference, such as a linear mean, meets rounding on its plateau, and the slope is lost first.
         So gentle ground is crossed in short steps, and two equal heights show a plateau too."""
-        is_as_high, could_be_lost = np.abs(fall) < _FLAT * at.room, self.in_logs & at.within & at.is_open
+        is_as_high = np.abs(fall) < np.minimum(_FLAT * at.room, _GENTLE * at.drop)
+        could_be_lost = self.in_logs & at.within & at.is_open
         has_moved = (gentle & (at.distance > 1.25 * at.inside)) | (
             could_be_lost & (at.distance > at.inside + WIDEST_IN_LOGS)
         )
         # With no fall at all so far below the estimate, even a quadratic would cross where floats hold only 0.
-        never_fell = could_be_lost & (at.sign < 0) & (at.distance > _FAR_BELOW) & (at.drop < _FLAT * at.room)
+        never_fell = could_be_lost & (at.share < _NEGLIGIBLE) & (at.drop < _FLAT * at.room)
         return (is_as_high & has_moved) | never_fell
 
     def _by_extent(

@@ -133,7 +133,8 @@ def follow(
             is_open = np.isinf(outside[going])
             # On a bound the target stays put while the aim moves on. On a plateau it moves freely.
             stuck = within & settled & (np.abs(distance - inside[going]) <= 1e-7 * aimed)
-            footing = distance, aimed, inside[going], drop, room, steepness, sign, settled, within, is_open, stuck
+            share = target.link.back(point.value) / target.link.back(estimate[going])
+            footing = distance, aimed, inside[going], drop, room, steepness, share, settled, within, is_open, stuck
             plateau, level, growth = ground.judge(going, Footing(*footing))
             before = wall[going]
             walled = _meets_wall(point, distance, aimed, before, inside[going]) & is_open

@@ -48,6 +48,11 @@ class Target:
         """The logarithm of `sign` times a target that has no link."""
         return Target(self.label, self.layout, _Logarithm(self.function), (self.arguments, sign), scales.LOG)
 
+    def compressed(self) -> "Target":
+        """The inverse hyperbolic sine of the linked target, for where that is itself huge."""
+        link = Scale("compressed", lambda x: jnp.arcsinh(self.link.forward(x)), lambda x: self.link.back(np.sinh(x)))
+        return Target(self.label, self.layout, _Compressed(self.function), self.arguments, link)
+
     def values(self, params: np.ndarray) -> np.ndarray:
         return self.link.back(self.linked(params)[0]) if self.index is None else params[:, self.index]
 
@@ -59,6 +64,14 @@ class _ValueAndGradient:
 
     def __call__(self, arguments: Any, flat: Array) -> tuple[Array, Array]:
         return jax.value_and_grad(lambda flat: self.function(self.layout.unflatten(flat), arguments))(flat)
+
+
+@dataclass(frozen=True)
+class _Compressed:
+    function: Callable[[Params, Any], Array]
+
+    def __call__(self, params: Params, arguments: Any) -> Array:
+        return jnp.arcsinh(self.function(params, arguments))
 
 
 @dataclass(frozen=True)
