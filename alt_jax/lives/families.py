@@ -3,7 +3,7 @@
 import copy
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any, Self
 
 import jax
@@ -25,6 +25,7 @@ STEEPEST = 100.0
 _SLIVER = 1e-5
 # The square of its inverse, which is in the Hessian, must not overflow.
 _LEAST_HAZARD = 1e-100
+_LATE_HAZARD = 100.0
 
 
 class Family(ABC):
@@ -117,6 +118,15 @@ def log_share_failing(hazard: Any) -> Array:
     return special.log_one_minus_exp(jnp.where(hazard < _LEAST_HAZARD, _LEAST_HAZARD, hazard))
 
 
+def log_hazard_from(log_density: Array, log_survival: Callable[[Any], Array], x: Any) -> Array:
+    """Late in life the two logarithms are huge and cancel, and early on the survival's slope underflows."""
+    x = jnp.asarray(x, float)
+    surviving, slope = jax.jvp(log_survival, (x,), (jnp.ones_like(x),))
+    is_late = surviving < -_LATE_HAZARD
+    by_slope = jnp.log(jnp.where(is_late, jnp.where(slope < 0, -slope, jnp.nan), 1.0))
+    return jnp.where(is_late, by_slope, log_density - surviving)
+
+
 class WithDensity(Family):
     """A family that gives its density, and so needs no derivative of its survival."""
 
@@ -124,7 +134,7 @@ class WithDensity(Family):
     def log_density(self, z: Any) -> Array: ...
 
     def log_hazard(self, z: Any) -> Array:
-        return self.log_density(z) - self.log_survival(z)
+        return log_hazard_from(self.log_density(z), self.log_survival, z)
 
     def log_outcome(self, z: Any, failed: Any) -> Array:
         density = self.log_density(jnp.where(failed > 0, z, self.rough_median))

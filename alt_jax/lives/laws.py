@@ -17,7 +17,7 @@ from alt_jax.engine import random
 from alt_jax.engine.vectors import add_up
 from alt_jax.lives import inversion
 from alt_jax.lives.clocks import Clock, ConstantStress, Threshold
-from alt_jax.lives.families import Family
+from alt_jax.lives.families import Family, log_hazard_from
 
 IMPOSSIBLE = -1e200
 """The log of zero, kept finite so that it can be added and masked without making NaN."""
@@ -72,7 +72,7 @@ class Law(ABC):
         return self.log_within(lower, upper, used)
 
     def log_hazard(self, time: Any) -> Array:
-        return joined(self.outcome(time, None)) - self.log_survival(time)
+        return log_hazard_from(joined(self.outcome(time, None)), self.log_survival, time)
 
     def log_cumulative_hazard(self, time: Any, used: Any = True) -> Array:
         # Far in the lower tail the cumulative hazard equals the CDF, and only its log avoids underflow.
@@ -98,14 +98,17 @@ class Law(ABC):
         """Where the density may jump, along a last axis and padded with infinity."""
 
     def _panel_edges(self) -> Array:
-        """Log times, which stop short of where a user's formula overflows, as t**c does in a heavy tail."""
+        """Log times, which stop short of where a user's formula overflows, as t**c does, or loses its digits."""
         wanted = lax.stop_gradient(self.log_time_surviving(-_PANEL_HAZARDS))
-        edges, middle = jnp.minimum(wanted, 0.5 * inversion.FARTHEST), len(wanted) // 2
+        # Where life has a last time, a root may lie a shade past it.
+        edges = jnp.minimum(wanted, 0.5 * inversion.FARTHEST) - 2e-9
         # Derivatives overflow a little sooner than values, so the far edges need room beyond them.
-        probes = edges + np.where(_PANEL_HAZARDS > 30, 0.03, 0.0) * (edges - edges[middle])
-        hazards = -self.log_survival(jnp.exp(probes))
-        is_sound = (hazards < jnp.inf) & ((hazards > 0.99 * _PANEL_HAZARDS) | (edges < wanted))
-        return jnp.minimum(edges, jnp.max(jnp.where(is_sound, edges, edges[middle])))
+        beyond = edges + np.where(_PANEL_HAZARDS > 30, 0.03, 0.0) * (edges - edges[len(edges) // 2])
+        times = jnp.exp(jnp.concatenate([edges, beyond]))
+        (there, further), (slope, _) = (jnp.split(part, 2) for part in jax.jvp(self.log_survival, (times,), (times,)))
+        is_solved = jnp.abs(there + _PANEL_HAZARDS) < 1e-4 + 1e-6 * jnp.abs(slope)
+        is_sound = jnp.isfinite(further + slope) & (is_solved | (wanted > 0.5 * inversion.FARTHEST))
+        return jnp.minimum(edges, jnp.max(jnp.where(is_sound, edges, edges[0])))
 
     def log_mean(self) -> Array:
         """The integral of the survival, for a single row. Past the last panel the tail is taken for a power of time."""

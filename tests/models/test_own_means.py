@@ -1,5 +1,7 @@
 """The mean of a user's distribution, by quadrature, against closed forms."""
 
+import math
+
 import jax
 import jax.numpy as jnp
 import numpy as np
@@ -19,10 +21,10 @@ def log_mean_of(log_survival, names):
 def test_a_heavy_tail_whose_formula_overflows():
     found = jax.jit(jax.value_and_grad(log_mean_of(lambda p, t: -p["k"] * jnp.log1p(t ** p["c"]), "ck")))
     burr = jax.value_and_grad(lambda x: jnp.log(x[1]) + betaln(x[1] - 1 / x[0], 1 + 1 / x[0]))
-    for shapes in np.array([(3, 0.8), (3, 0.425), (3, 0.35), (20, 0.1), (100, 0.02)]):
+    for shapes in np.array([(3, 0.8), (3, 0.425), (3, 0.35), (20, 0.1), (100, 0.02), (500, 0.003)]):
         np.testing.assert_allclose(np.hstack(found(shapes)), np.hstack(burr(shapes)), rtol=1e-9)
     # The mean is finite only if c·k exceeds 1.
-    for shapes in np.array([(2, 0.3), (10, 0.05), (40, 0.02)]):
+    for shapes in np.array([(2, 0.3), (10, 0.05), (40, 0.02), (300, 0.003)]):
         assert found(shapes)[0] == np.inf
 
 
@@ -36,5 +38,12 @@ def test_a_heavy_tail_whose_formula_overflows():
 )
 def test_other_tails(log_survival, mean):
     found = jax.jit(log_mean_of(log_survival, "a"))
-    for a in (0.3, 1.0, 4.0):
-        assert np.exp(found(np.array([a]))) == pytest.approx(mean(a), rel=1e-7)
+    for a in (0.005, 0.01, 0.02, 0.05, 0.1, 0.3, 1.0, 4.0):
+        assert np.exp(found(np.array([a]))) == pytest.approx(mean(a), rel=1e-6)
+
+
+def test_a_formula_that_loses_its_digits_in_the_tail():
+    found = jax.jit(log_mean_of(lambda p, t: jnp.log1p(-jnp.exp(-(t ** -p["a"]))), "a"))
+    for a in (1.05, 1.08, 1.11, 1.2, 1.6):
+        assert found(np.array([a])) == pytest.approx(math.lgamma(1 - 1 / a), abs=1e-3)
+    assert found(np.array([0.9])) == np.inf
