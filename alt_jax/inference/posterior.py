@@ -30,7 +30,8 @@ from alt_jax.runtime.frozen import read_only
 
 _POINTS = 129
 _FINE_POINTS = 4097
-_WIDEST_ROOT = 6.0
+_WIDEST_ROOT, _LONGEST_LEAP = 6.0, 0.4
+_MOST_HALVINGS = 30
 _OPEN_END = 20.0
 _NOTABLE_SHARE = 0.02
 
@@ -119,6 +120,25 @@ def _log_volume(
         return np.log(unit[free]).sum() - 0.5 * np.log(curvatures).sum() - np.log(np.linalg.norm(normal[free]))
 
 
+def _refined(steps: np.ndarray, evaluate: Callable[[np.ndarray], _Laplace]) -> tuple[np.ndarray, _Laplace, bool]:
+    """With more points wherever the likelihood root leaps, as on the short side of a very skew profile; and whether
+    no leap is left."""
+    laplace = evaluate(steps)
+    for _ in range(_MOST_HALVINGS):
+        is_known = np.isfinite(laplace.loglik)
+        known, roots = (
+            steps[is_known],
+            np.sqrt(2 * (np.max(laplace.loglik[is_known], initial=-np.inf) - laplace.loglik)),
+        )
+        leaps = np.flatnonzero(np.abs(np.diff(roots[is_known])) > _LONGEST_LEAP)
+        middles = np.setdiff1d(0.5 * (known[leaps] + known[leaps + 1]), steps)
+        if not middles.size:
+            return steps, laplace, not leaps.size
+        steps, order = np.unique(np.concatenate([steps, middles]), return_index=True)
+        laplace = _Laplace(*(np.concatenate(parts)[order] for parts in zip(laplace, evaluate(middles), strict=True)))
+    return steps, laplace, False
+
+
 def marginal(fitted: Fitted, target: Target, prior: Any, values: Any) -> Posterior:
     from scipy.integrate import cumulative_trapezoid
     from scipy.interpolate import CubicSpline
@@ -133,15 +153,19 @@ def marginal(fitted: Fitted, target: Target, prior: Any, values: Any) -> Posteri
     reach = np.where(np.isfinite(ends.value), (ends.value - centre) / width, [-_OPEN_END, _OPEN_END])
     # Points are even in arcsinh of the distance: close together at the peak, and far apart in a long tail.
     steps = np.linspace(np.arcsinh(reach[0] / 2), np.arcsinh(reach[1] / 2), _POINTS)
-    linked = np.clip(
-        centre + 2 * width * np.sinh(steps), *np.where(np.isfinite(ends.value), ends.value, centre + reach * width)
-    )
-    laplace = _laplace(fitted, target, log_prior, linked)
+
+    def placed(steps: np.ndarray) -> np.ndarray:
+        outermost = np.where(np.isfinite(ends.value), ends.value, centre + reach * width)
+        return np.clip(centre + 2 * width * np.sinh(steps), *outermost)
+
+    steps, laplace, is_resolved = _refined(steps, lambda steps: _laplace(fitted, target, log_prior, placed(steps)))
+    linked = placed(steps)
     usable = np.isfinite(laplace.log_density)
     if usable.sum() < _POINTS // 8:
         raise ValueError(f"Laplace's method fails for {target.label}: the constrained maxima are not regular")
 
-    fine = np.linspace(steps[usable][0], steps[usable][-1], _FINE_POINTS)
+    places = np.arange(usable.sum())
+    fine = np.interp(np.linspace(0, places[-1], _FINE_POINTS), places, steps[usable])
     fine_linked = centre + 2 * width * np.sinh(fine)
     top = laplace.log_density[usable].max()
     height = np.exp(CubicSpline(steps[usable], laplace.log_density[usable] - top)(fine))
@@ -150,20 +174,21 @@ def marginal(fitted: Fitted, target: Target, prior: Any, values: Any) -> Posteri
     mean = np.trapezoid(mass * grid, fine) / cdf[-1]
     sd = np.sqrt(np.trapezoid(mass * (grid - mean) ** 2, fine) / cdf[-1])
 
-    cautions = _cautions(
-        target.label, laplace, np.cosh(steps), height[[0, -1]], np.isfinite(ends.value) & (ends.status == End.BOUND)
-    )
+    closed = np.isfinite(ends.value) & (ends.status == End.BOUND)
+    cautions = _cautions(target.label, laplace, np.cosh(steps) * np.gradient(steps), height[[0, -1]], closed)
+    if not is_resolved:
+        cautions += (f"the posterior of {target.label} falls too abruptly to be followed, so distrust its tails",)
     for message in cautions:
         warn(message, FitWarning)
     if values is not None:
         linked = np.asarray(target.link.forward(np.array(values, float, ndmin=1).ravel()))
         laplace, usable = _laplace(fitted, target, log_prior, linked), np.ones(len(linked), bool)
     assert target.link.slope is not None
-    with np.errstate(divide="ignore", invalid="ignore"):
+    with np.errstate(all="ignore"):
         log_laplace = (laplace.log_density - np.log(target.link.slope(linked)))[usable]
         mode = grid[np.nanargmax(height / target.link.slope(fine_linked))]
-    curve = map(read_only, (target.link.back(linked)[usable], np.exp(log_laplace - top) / cdf[-1], log_laplace))
-    shown, density, log_laplace = curve
+        density = np.exp(log_laplace - top) / cdf[-1]
+    shown, density, log_laplace = map(read_only, (target.link.back(linked)[usable], density, log_laplace))
     return Posterior(target.label, name, shown, density, log_laplace, mean, sd, mode, cautions, grid, cdf / cdf[-1])
 
 

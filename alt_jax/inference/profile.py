@@ -7,6 +7,7 @@ import numpy as np
 from alt_jax.errors import FitWarning, warn
 from alt_jax.inference import endless_lives, profile_checks, profile_starts, scales, wald
 from alt_jax.inference.fitted import Fitted
+from alt_jax.inference.profile_plateaus import WIDEST_IN_LOGS
 from alt_jax.inference.profile_search import END_TYPE as END_TYPE
 from alt_jax.inference.profile_search import MOST_ROUNDS, Branch, follow
 from alt_jax.inference.profile_search import End as End
@@ -49,11 +50,16 @@ def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarra
     return Crossings(ends.value, ends.status, ends.params)
 
 
-def _checked_ends(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray) -> tuple[Branch, np.ndarray]:
-    """With where each lies beyond a gap. Far in a tail, the log of a hazard can be −1e30, and a search on that scale
-    would lose an end near 0 to rounding."""
+def _far_estimates(fitted: Fitted, target: Target, sets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The estimates in logs, and which of them to search from on the compressed scale. Far in a tail, the log of a
+    hazard can be −1e30, and on that scale a value near 0 would be lost to rounding."""
     estimate = np.zeros(len(sets)) if target.link is scales.NATURAL else target.linked(fitted.params[sets])[0]
-    is_far = np.isfinite(estimate) & (np.abs(estimate) > _BEYOND_FLOATS)
+    return estimate, np.isfinite(estimate) & (np.abs(estimate) > _BEYOND_FLOATS)
+
+
+def _checked_ends(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray) -> tuple[Branch, np.ndarray]:
+    """With where each lies beyond a gap."""
+    estimate, is_far = _far_estimates(fitted, target, sets)
     ends = follow(fitted, target, sets, np.where(is_far, np.nan, roots))
     has_gap = profile_checks.Checks(fitted, target, sets, roots, ends).run()
     if (jobs := np.flatnonzero(is_far)).size:
@@ -144,7 +150,8 @@ def heights(
     A point within `tolerance` standard errors is carried the rest of the way by a Taylor step of second order.
     Unless `checked`, other branches are not looked for, and a height may be too low.
     """
-    result, centre, stiffness = _heights_on_branch(fitted, target, sets, values, tolerance)
+    is_far = _far_estimates(fitted, target, sets)[1]
+    result, centre, stiffness = _heights_on_branch(fitted, target, sets, np.where(is_far, np.nan, values), tolerance)
     jobs = np.flatnonzero(np.isfinite(result.loglik) & (checked and profile_checks.has_branches(fitted, target)))
     if jobs.size:
         found = profile_starts.rivals(fitted, target, sets[jobs], result.params[jobs], centre[jobs], stiffness[jobs])
@@ -153,6 +160,9 @@ def heights(
         other = _heights_on_branch(fitted, target, sets[jobs], values[jobs], tolerance, start)[0]
         wins = other.loglik > result.loglik[jobs]
         result.loglik[jobs[wins]], result.params[jobs[wins]] = other.loglik[wins], other.params[wins]
+    if is_far.any():
+        far = heights(fitted, target.compressed(), sets[is_far], np.arcsinh(values[is_far]), tolerance, checked)
+        result.loglik[is_far], result.params[is_far] = far
     return result
 
 
@@ -174,13 +184,15 @@ def _heights_on_branch(
         stiffness = STIFFNESS / width**2
         # Where a quadratic profile would need the centre, but no further out than a root of about 3.
         centre = values + np.clip(values - value[sets], -3 * width, 3 * width) / STIFFNESS
+    # In logs, a profile may bend within far less than the standard error at its top.
+    reach = width if target.link is scales.NATURAL else np.minimum(width, np.maximum(np.abs(values), WIDEST_IN_LOGS))
     last_miss, reached = np.full(len(sets), np.inf), value[sets]
     for _ in range(MOST_ROUNDS // 2):
         if not going.size:
             break
         point = tilt(fitted, target, sets[going], start[going], centre[going], stiffness[going])
         miss, solved = values[going] - point.value, np.isfinite(point.loglik)
-        close = solved & (np.abs(miss) <= tolerance * width[going])
+        close = solved & (np.abs(miss) <= tolerance * reach[going])
         with np.errstate(divide="ignore", invalid="ignore"):
             curvature = np.where(point.response > 1e-3, stiffness[going] * (1 / point.response - 1), 0.0)
         result.loglik[going[close]] = (point.loglik + miss * (point.slope - 0.5 * curvature * miss))[close]
