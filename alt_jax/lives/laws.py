@@ -110,6 +110,14 @@ class Law(ABC):
         is_sound = jnp.isfinite(further + slope) & (is_solved | (wanted > 0.5 * inversion.FARTHEST))
         return jnp.minimum(edges, jnp.max(jnp.where(is_sound, edges, edges[0])))
 
+    def _power_at(self, log_time: Array) -> Array:
+        """The power of time by which the survival falls. Its derivatives are those of a chord, since a tangent's
+        have squares in them, which overflow where the formula is only half way to doing so."""
+        power = lax.stop_gradient(jnp.exp(self.log_hazard(jnp.exp(log_time)) + log_time))
+        length = 0.1 / jnp.maximum(power, 1.0)
+        before, there = self.log_survival(jnp.exp(log_time - length * np.array([1.0, 0.0])))
+        return _moving_with((before - there) / length, power)
+
     def log_mean(self) -> Array:
         """The integral of the survival, for a single row. Past the last panel the tail is taken for a power of time."""
         edges, changes = self._panel_edges(), self.change_times()
@@ -121,16 +129,16 @@ class Law(ABC):
         body = jnp.sum(
             (halves * _WEIGHTS).ravel() * jnp.exp(self.log_survival(jnp.exp(log_times)) + log_times - middle)
         )
-        power = jnp.exp(self.log_hazard(jnp.exp(last)) + last)
+        power = self._power_at(last)
         tail = jnp.exp(self.log_survival(jnp.exp(last)) + last - middle) / jnp.where(power > 1, power - 1, 1.0)
         # At a power of exactly 1 the mean is infinite, and rounding must not decide that.
         return jnp.where(power <= 1 + 1e-9, jnp.inf, middle + jnp.log(jnp.exp(first - middle) + body + tail))
 
 
 @jax.custom_jvp
-def _moving_with(z: Array, capped: Array) -> Array:
-    """`capped`, with the derivatives of `z`. A capped row has no weight, so it needs no choice of derivative."""
-    return capped
+def _moving_with(mover: Array, value: Array) -> Array:
+    """`value`, with the derivatives of `mover`."""
+    return value
 
 
 _moving_with.defjvp(lambda primals, tangents: (_moving_with(*primals), tangents[0]))
@@ -186,6 +194,7 @@ class Scaled(Law):
     def outcome(self, time: Any, failed: Any, used: Any = True) -> Split:
         z = self._in_sigmas(self.clock.log_exposure(time))
         if self.is_capped:
+            # A capped row has no weight, so it needs no choice of derivative.
             z = _moving_with(z, lax.stop_gradient(self.family.capped(z)))
         z = only(used, z, self.family.rough_median)
         standard = self.family.log_density(z) if failed is None else self.family.log_outcome(z, failed)
