@@ -145,7 +145,7 @@ def select(condition: Any, chosen: Taylor, other: Taylor) -> Taylor:
 
 
 def polynomial(coefficients: Sequence[float], x: Taylor) -> Taylor:
-    """Lowest power first. Horner's rule as a loop, which gives the derivatives as it goes."""
+    """Lowest power first. For one number, Horner's rule as a loop, which gives the derivatives as it goes."""
     if np.ndim(x.value):
         # A loop would pass over the whole array for each coefficient.
         scaled = [np.polynomial.polynomial.polyder(coefficients, k) / math.factorial(k) for k in range(x.order + 1)]

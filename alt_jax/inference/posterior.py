@@ -28,7 +28,7 @@ from alt_jax.inference.wald import on_link_scale
 from alt_jax.models.base import BaseModel
 from alt_jax.runtime.frozen import read_only
 
-_POINTS = 129
+_POINTS, _MOST_POINTS = 129, 1000
 _FINE_POINTS = 4097
 _WIDEST_ROOT, _LONGEST_LEAP = 6.0, 0.4
 _MOST_HALVINGS = 30
@@ -126,13 +126,11 @@ def _refined(steps: np.ndarray, evaluate: Callable[[np.ndarray], _Laplace]) -> t
     laplace = evaluate(steps)
     for _ in range(_MOST_HALVINGS):
         is_known = np.isfinite(laplace.loglik)
-        known, roots = (
-            steps[is_known],
-            np.sqrt(2 * (np.max(laplace.loglik[is_known], initial=-np.inf) - laplace.loglik)),
-        )
-        leaps = np.flatnonzero(np.abs(np.diff(roots[is_known])) > _LONGEST_LEAP)
+        known, heights = steps[is_known], laplace.loglik[is_known]
+        roots = np.sqrt(2 * (np.max(heights, initial=-np.inf) - heights))
+        leaps = np.flatnonzero(np.abs(np.diff(roots)) > _LONGEST_LEAP)
         middles = np.setdiff1d(0.5 * (known[leaps] + known[leaps + 1]), steps)
-        if not middles.size:
+        if not middles.size or len(steps) > _MOST_POINTS:
             return steps, laplace, not leaps.size
         steps, order = np.unique(np.concatenate([steps, middles]), return_index=True)
         laplace = _Laplace(*(np.concatenate(parts)[order] for parts in zip(laplace, evaluate(middles), strict=True)))
