@@ -20,6 +20,9 @@ _SUFFICIENT_GAIN = 1e-4
 _INFINITE_SLOPE = 1e12
 # Iterations in a row with no gain, after which a larger budget would be wasted.
 _IDLE_ITERATIONS = 60
+# Climbs that average more iterations than this, or end within this much of the top, hint at hills that none reached.
+_EASY_CLIMB, _CLEAR_LEAD = 10, 2.0
+_SAME_HEIGHT = 1e-6
 
 
 class Proposal(NamedTuple):
@@ -54,6 +57,8 @@ class Summit(NamedTuple):
     """A move in each coordinate, into the box, that changes the function by about one."""
     diagonal: Vector
     """Of the information."""
+    is_contested: Array | None = None
+    """From several starts: other paths might well lead higher."""
 
 
 class _State(NamedTuple):
@@ -82,6 +87,14 @@ class _Tour(NamedTuple):
     number: Array
     state: _State
     best: _End
+    rival: Array
+    """The highest of the ends that are lower than another."""
+    iterations: Array
+
+    @property
+    def is_contested(self) -> Array:
+        is_easy = self.iterations <= _EASY_CLIMB * self.number
+        return ~(is_easy & (self.rival < self.best.point.value - _CLEAR_LEAD) & is_estimate(self.best.verdict.status))
 
 
 def climb(
@@ -100,7 +113,8 @@ def climb(
     """
     climber = _Climber(evaluator(function, starts[0]), box, method, screen, limit)
     if len(starts) > 1:
-        return _conclude(_best_of(climber, starts, is_unbounded), box)
+        tour = _tour(climber, starts, is_unbounded)
+        return _conclude(tour.best, box)._replace(is_contested=tour.is_contested)
     last = lax.while_loop(_is_undecided, climber.iterate, climber.begin(starts[0]))
     return _conclude(_End.of(last), box)
 
@@ -109,7 +123,7 @@ def _is_undecided(state: _State) -> Array:
     return state.verdict.status == UNDECIDED
 
 
-def _best_of(climber: "_Climber", starts: list[Vector], is_unbounded: Any) -> _End:
+def _tour(climber: "_Climber", starts: list[Vector], is_unbounded: Any) -> _Tour:
     """All in one loop, so that in a batch no data set waits for another to finish with a start.
 
     Every climb goes to its end: stopping those that seem bound for a known maximum loses a higher one now and then.
@@ -120,14 +134,18 @@ def _best_of(climber: "_Climber", starts: list[Vector], is_unbounded: Any) -> _E
         end, number = _End.of(tour.state), tour.number + 1
         best = vectors.choose(_beats(end, tour.best, is_unbounded), end, tour.best)
         start = each(lambda blocks: lax.dynamic_index_in_dim(blocks, number, keepdims=False), stacked)
-        return _Tour(number, climber.begin(start), best)
+        heights = end.point.value, tour.best.point.value
+        lower = jnp.where(jnp.abs(jnp.subtract(*heights)) > _SAME_HEIGHT, jnp.minimum(*heights), -jnp.inf)
+        rival, iterations = vectors.larger(lower, tour.rival), tour.iterations + end.iterations
+        return _Tour(number, climber.begin(start), best, rival, iterations)
 
     def advance(tour: _Tour) -> _Tour:
         state = climber.iterate(tour.state)
         return lax.cond(_is_undecided(state), lambda same: same, move_on, tour._replace(state=state))
 
-    first = _Tour(jnp.int32(0), climber.begin(starts[0]), _End.of(climber.begin(starts[-1])))
-    return lax.while_loop(lambda tour: (tour.number < len(starts)) & _is_undecided(tour.state), advance, first).best
+    nowhere = _End.of(climber.begin(starts[-1]))
+    first = _Tour(jnp.int32(0), climber.begin(starts[0]), nowhere, nowhere.point.value, jnp.int32(0))
+    return lax.while_loop(lambda tour: (tour.number < len(starts)) & _is_undecided(tour.state), advance, first)
 
 
 def _beats(later: _End, best: _End, is_unbounded: Any) -> Array:

@@ -34,6 +34,11 @@ class Likelihood(ABC):
         """
         return True
 
+    @property
+    def often_has_several_maxima(self) -> bool:
+        """If so, the first climbs are on a leash, and a single fit lists the maximum that each start leads to."""
+        return False
+
     def is_unbounded(self, prepared: Any) -> Any:
         """Whether the likelihood is known to reach infinity. Its highest interior maximum is then the estimate."""
         return False

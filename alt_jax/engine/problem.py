@@ -12,6 +12,7 @@ from jax import Array, lax
 from alt_jax.engine import driver, first_order, linalg, vectors
 from alt_jax.engine.driver import Summit
 from alt_jax.engine.layout import Params
+from alt_jax.engine.leash import Leashed
 from alt_jax.engine.likelihood import Likelihood
 from alt_jax.engine.newton import Newton
 from alt_jax.engine.objective import Box, partial_derivatives
@@ -101,6 +102,8 @@ class Problem:
             return driver.climb(function, starts, self.box, TrustRegion(), *options)
         if method == "newton":
             return driver.climb(function, starts, self.box, Newton(), *options)
+        if isinstance(method, Leashed):
+            return driver.climb(function, starts, self.box, method if len(starts) > 1 else Newton(), *options)
         # Half of a limit is left for the Newton steps that judge the result.
         most = None if limit is None else limit // (2 * len(starts))
         arrivals, taken = zip(*(first_order.travel(function, x, self.box, method, most) for x in starts), strict=True)

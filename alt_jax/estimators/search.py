@@ -9,6 +9,7 @@ import numpy as np
 
 from alt_jax.engine import probes
 from alt_jax.engine.driver import MOST_ITERATIONS
+from alt_jax.engine.leash import Leashed
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.problem import Estimate, Problem
 from alt_jax.engine.status import Status, is_estimate
@@ -39,30 +40,60 @@ class Trail(NamedTuple):
         return jax.tree.map(lambda part: part[rows], self)._replace(sets=kept)
 
 
+class _Standing(NamedTuple):
+    """Of climbs from several starts, where their paths matter."""
+
+    is_contested: Any
+    height: Any
+    """Where a likelihood is unbounded, only a maximum has one."""
+
+
 @dataclass(frozen=True)
 class _FirstClimb:
     model: BaseModel
     method: Any
 
-    def __call__(self, data: Data, settings: Any, own: Any) -> tuple[Estimate, Any]:
-        start, fixed, limit = settings
+    def __call__(self, data: Data, settings: Any, own: Any) -> tuple[Estimate, Any, _Standing | None]:
+        start, fixed, limit, is_leashed = settings
         problem = Problem(self.model, self.model.prepare(data), fixed)
-        summit = problem.summit(self.method, start | own, self.model.is_usable(data), limit)
-        (estimate, last), finding = problem.report(summit), None
+        method = self.method if is_leashed is None else Leashed(is_leashed)
+        summit = problem.summit(method, start | own, self.model.is_usable(data), limit)
+        (estimate, last), finding, standing = problem.report(summit), None, None
+        if is_leashed is not None and summit.is_contested is not None:
+            counts = is_estimate(summit.status) | ~jnp.asarray(self.model.is_unbounded(problem.prepared))
+            standing = _Standing(summit.is_contested, jnp.where(counts, summit.value, -jnp.inf))
         if not self.model.is_regular:
             at_summit = problem.loglik, summit, problem.box
             finding = jnp.where(probes.longest_tail(*at_summit) != 0, _LONG_TAILED, _SOUND)
             finding = jnp.where(probes.falls_as_expected(*at_summit), finding, _UNCONFIRMED).astype(jnp.int32)
         # The last point takes the place of the parameters, so that nearly every fit is spared writing both.
-        return estimate._replace(params=last), finding
+        return estimate._replace(params=last), finding, standing
 
 
-def search(request: Request, method: Any, batch: Batch) -> tuple[Estimate, Trail]:
+def _first_climbs(request: Request, method: Any, batch: Batch) -> tuple[Estimate, Any]:
+    """Short steps are quicker among many hills, and long leaps reach other hills. A contested data set gets both."""
     limit = request.max_iterations
     if limit is not None and method in ("newton", "trust-region"):
         limit = min(limit, MOST_ITERATIONS)
     settings = request.first_start, request.fixed, None if limit is None else np.int64(limit)
-    estimate, finding = batch.run(_FirstClimb(request.model, method), settings, request.own_start)
+    task, has_leash = _FirstClimb(request.model, method), method == "newton" and request.model.often_has_several_maxima
+    estimate, finding, standing = batch.run(task, (*settings, np.True_ if has_leash else None), request.own_start)
+    if standing is None or not standing.is_contested.any():
+        return estimate, finding
+    sets = np.flatnonzero(standing.is_contested)
+    *again, (_, height) = batch.take(sets).run(task, (*settings, np.False_), request.take(sets).own_start)
+    wins = height >= standing.height[sets] + np.where(is_estimate(estimate.status[sets]), 1e-9, -1e-9)
+
+    def merged(whole: np.ndarray, part: np.ndarray) -> np.ndarray:
+        whole = np.require(whole, requirements="W")
+        whole[sets[wins]] = part[wins]
+        return whole
+
+    return jax.tree.map(merged, (estimate, finding), tuple(again))
+
+
+def search(request: Request, method: Any, batch: Batch) -> tuple[Estimate, Trail]:
+    estimate, finding = _first_climbs(request, method, batch)
     failed = ~is_estimate(estimate.status)
     sets = np.flatnonzero(failed | _deserves_another_look(request, method, estimate, finding))
     trail = Trail(sets, estimate.params[sets], np.zeros(len(sets), bool))

@@ -21,7 +21,6 @@ from alt_jax.inference import bootstrap, curvature, curves, information, level_t
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.ratio_tests import RatioTest
 from alt_jax.inference.requests import parse_target
-from alt_jax.lives.unit_life import UnitLife
 from alt_jax.models.base import BaseModel
 from alt_jax.models.sampling import checked_design
 from alt_jax.runtime import batching
@@ -83,8 +82,7 @@ class Fit(Estimates):
     @property
     def _lists_its_maxima(self) -> bool:
         # One of the maxima of another fit has no trail.
-        model = self._model
-        return isinstance(model, UnitLife) and model.often_has_several_maxima and self._fitted.trail is not None
+        return self._model.often_has_several_maxima and self._fitted.trail is not None
 
     def _way_to_a_bound(self) -> str:
         if self.status != Status.NO_MAXIMUM or self.read.failures != 0:

@@ -68,11 +68,6 @@ class UnitLife(LifeModel):
     def may_never_fail(self) -> bool:
         return False
 
-    @property
-    def often_has_several_maxima(self) -> bool:
-        """If so, a single fit lists the maximum that each of the model's starts leads to."""
-        return False
-
     def can_be_infinite(self, of: str) -> bool:
         """`may_never_fail`, for one of the `lives`."""
         return False
