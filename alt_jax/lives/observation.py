@@ -83,7 +83,8 @@ def rows_of(data: Data) -> Rows:
     if upper is not None:
         holds = (exact == 0) & (upper < jnp.inf)
         intervals = Intervals(holds, lower, jnp.where(holds, upper, 2 * time))
-    return Rows(time, data.get("count", jnp.ones_like(time)), exact, found, intervals, entry, ceiling)
+    # NumPy's ones are known while tracing, so no program multiplies by them.
+    return Rows(time, data.get("count", np.broadcast_to(1.0, jnp.shape(time))), exact, found, intervals, entry, ceiling)
 
 
 def _log_chance_of_entering(law: Law, rows: Rows) -> Array:

@@ -75,6 +75,7 @@ class Graph:
         self.nodes: list[Node] = []
         self._nested, self._rewrites = nested, rewrites or {}
         self._seen: dict[Hashable, tuple[int, ...]] = {}
+        self._ones: set[int] = set()
         self.inputs = self._fresh(getattr(closed, "jaxpr", closed).invars)
         self.outputs = self._inline(closed, self.inputs)
         self._seen.clear()
@@ -107,6 +108,8 @@ class Graph:
         if key not in self._seen:
             self._seen[key] = self._fresh([atom])
             self.constants[self._seen[key][0]] = value
+            if isinstance(value, np.ndarray | np.generic | float) and np.all(value == 1):
+                self._ones.update(self._seen[key])
         return self._seen[key][0]
 
     def _inline(self, closed: Any, arguments: Sequence[int]) -> list[int]:
@@ -143,6 +146,8 @@ class Graph:
         if rewrite is not None:
             shapes = (jax.ShapeDtypeStruct(self.types[number].shape, self.types[number].dtype) for number in inputs)
             return self._inline(jax.make_jaxpr(functools.partial(rewrite, **params))(*shapes), inputs)
+        if name == "mul" and (factor := self._other_than_ones(inputs, equation.outvars[0].aval)) is not None:
+            return [factor]
         name = "add" if name == "add_any" else name
         key: Hashable = (name, tuple(sorted(inputs)) if name in ("add", "mul") else inputs, *params.items())
         try:
@@ -154,7 +159,17 @@ class Graph:
             self.nodes.append(Node(name, inputs, found, equation, self._bodies(name, params) if self._nested else ()))
             if not equation.effects:
                 self._seen[key] = found
+            if name in ("broadcast_in_dim", "convert_element_type") and inputs[0] in self._ones:
+                self._ones.update(found)
         return found
+
+    def _other_than_ones(self, factors: Sequence[int], product: Any) -> int | None:
+        """Autodiff multiplies by ones throughout, and so do rows that have no weights."""
+        for ones, other in (factors, factors[::-1]):
+            like = self.types[other]
+            if ones in self._ones and (like.shape, like.dtype) == (product.shape, product.dtype):
+                return other
+        return None
 
     def _bodies(self, name: str, params: Mapping[str, Any]) -> tuple["Graph", ...]:
         keys = {"while": ("cond_jaxpr", "body_jaxpr"), "scan": ("jaxpr",)}.get(name, ())
