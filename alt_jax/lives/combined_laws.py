@@ -122,7 +122,7 @@ class Mixed(Law):
         return self._mixed(lambda law: law.log_failure_within(lower, upper, used))
 
     def outcome(self, time: Any, failed: Any, used: Any = True) -> Split:
-        return self._mixed(lambda law: joined(law.outcome(time, failed, used))), []
+        return self._mixed(lambda law: law.log_outcome(time, failed, used)), []
 
     def capped(self) -> Law:
         return self

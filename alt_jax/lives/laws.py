@@ -15,7 +15,7 @@ from jax import Array, lax
 
 from alt_jax.engine import random
 from alt_jax.engine.vectors import add_up
-from alt_jax.lives import inversion
+from alt_jax.lives import inversion, scaled_rows
 from alt_jax.lives.clocks import Clock, ConstantStress, Threshold
 from alt_jax.lives.families import Family, log_hazard_from
 
@@ -60,6 +60,10 @@ class Law(ABC):
     @abstractmethod
     def capped(self) -> "Law":
         """The same law, whose logarithms do not overflow where it is as good as impossible."""
+
+    def log_outcome(self, time: Any, failed: Any, used: Any = True) -> Array:
+        """`outcome`, as one term for each row."""
+        return joined(self.outcome(time, failed, used))
 
     def log_within(self, lower: Any, upper: Any, used: Any = True) -> Array:
         """`log_between`, where `lower` may be 0."""
@@ -199,6 +203,14 @@ class Scaled(Law):
         z = only(used, z, self.family.rough_median)
         standard = self.family.log_density(z) if failed is None else self.family.log_outcome(z, failed)
         return standard, [(failed, term) for term in self._log_jacobians(time, failed)]
+
+    def log_outcome(self, time: Any, failed: Any, used: Any = True) -> Array:
+        if self.spread is None or self.family.domains or not self.is_capped:
+            return super().log_outcome(time, failed, used)
+        harmless = self.family.rough_median * lax.stop_gradient(self.spread.sigma)
+        exposure, flags = only(used, self.clock.log_exposure(time), harmless), lax.stop_gradient(failed)
+        term = scaled_rows.log_outcome(self.family, exposure, self.spread.log, self.spread.inverse, flags)
+        return joined((term, [(failed, self.clock.log_pace(time, failed))]))
 
     def capped(self) -> Law:
         return replace(self, is_capped=True)

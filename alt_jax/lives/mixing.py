@@ -21,7 +21,7 @@ def _scaled(one: Array, other: Array, share: Array) -> tuple[Array, Array, Array
     return jnp.where(leads, one, other), jnp.where(leads, 1.0, ratio), jnp.where(leads, ratio, 1.0)
 
 
-def _total(slopes: tuple[Array, ...], tangents: Any) -> Array:
+def along(slopes: tuple[Array, ...], tangents: Any) -> Array:
     """A solver moves one parameter at a time, so most tangents are known to be zero."""
     pairs = zip(slopes, tangents, strict=True)
     return add_up(slope * tangent for slope, tangent in pairs if not isinstance(tangent, SymbolicZero))
@@ -39,12 +39,12 @@ def _slopes(one: Array, other: Array, share: Array) -> tuple[Array, Array, Array
 def _slopes_rule(primals: Any, tangents: Any) -> tuple[Any, Any]:
     found = first, second, difference, product = _slopes(*primals)
     both, tilt = first * second, product * (second - first)
-    moved = _total((both, -both, product), tangents)
+    moved = along((both, -both, product), tangents)
     return found, (
         moved,
         -moved,
-        _total((product, -product, -difference * difference), tangents),
-        _total((tilt, -tilt, -2 * product * difference), tangents),
+        along((product, -product, -difference * difference), tangents),
+        along((tilt, -tilt, -2 * product * difference), tangents),
     )
 
 
@@ -55,7 +55,7 @@ def log_mixed(one: Array, other: Array, share: Array) -> Array:
 
 
 def _log_mixed_rule(primals: Any, tangents: Any) -> tuple[Array, Array]:
-    return log_mixed(*primals), _total(_slopes(*primals)[:3], tangents)
+    return log_mixed(*primals), along(_slopes(*primals)[:3], tangents)
 
 
 _slopes.defjvp(_slopes_rule, symbolic_zeros=True)
