@@ -21,7 +21,7 @@ _INFINITE_SLOPE = 1e12
 # Iterations in a row with no gain, after which a larger budget would be wasted.
 _IDLE_ITERATIONS = 60
 # Climbs that average more iterations than this, or end within this much of the top, hint at hills that none reached.
-_EASY_CLIMB, _CLEAR_LEAD = 10, 2.0
+_EASY_CLIMB, _CLEAR_LEAD = 8, 2.0
 _SAME_HEIGHT = 1e-6
 
 
@@ -105,15 +105,17 @@ def climb(
     screen: Any,
     limit: Any = None,
     is_unbounded: Any = False,
+    hurries: Any = False,
 ) -> Summit:
     """Maximise `function` from each start and keep the highest. A decided `screen` skips the climb.
 
     `limit` replaces `MOST_ITERATIONS`, and makes the verdict careful.
     If the function `is_unbounded`, a maximum beats any other end.
+    If it `hurries`, a climb that is about to reach the best maximum again stops there.
     """
     climber = _Climber(evaluator(function, starts[0]), box, method, screen, limit)
     if len(starts) > 1:
-        tour = _tour(climber, starts, is_unbounded)
+        tour = _tour(climber, starts, is_unbounded, hurries)
         return _conclude(tour.best, box)._replace(is_contested=tour.is_contested)
     last = lax.while_loop(_is_undecided, climber.iterate, climber.begin(starts[0]))
     return _conclude(_End.of(last), box)
@@ -123,11 +125,8 @@ def _is_undecided(state: _State) -> Array:
     return state.verdict.status == UNDECIDED
 
 
-def _tour(climber: "_Climber", starts: list[Vector], is_unbounded: Any) -> _Tour:
-    """All in one loop, so that in a batch no data set waits for another to finish with a start.
-
-    Every climb goes to its end: stopping those that seem bound for a known maximum loses a higher one now and then.
-    """
+def _tour(climber: "_Climber", starts: list[Vector], is_unbounded: Any, hurries: Any) -> _Tour:
+    """All in one loop, so that in a batch no data set waits for another to finish with a start."""
     stacked = jax.tree.map(lambda *blocks: jnp.stack(blocks), *starts)
 
     def move_on(tour: _Tour) -> _Tour:
@@ -141,11 +140,29 @@ def _tour(climber: "_Climber", starts: list[Vector], is_unbounded: Any) -> _Tour
 
     def advance(tour: _Tour) -> _Tour:
         state = climber.iterate(tour.state)
+        if hurries is not False:
+            state = vectors.choose(hurries & _is_arriving(state, tour.best), _tied(state, tour.best), state)
         return lax.cond(_is_undecided(state), lambda same: same, move_on, tour._replace(state=state))
 
     nowhere = _End.of(climber.begin(starts[-1]))
     first = _Tour(jnp.int32(0), climber.begin(starts[0]), nowhere, nowhere.point.value, jnp.int32(0))
     return lax.while_loop(lambda tour: (tour.number < len(starts)) & _is_undecided(tour.state), advance, first)
+
+
+def _is_arriving(state: _State, best: _End) -> Array:
+    """Whether the quadratic model's top is close by, and as high as `best`, which it may be under other labels.
+
+    Five times this decrement lost a higher maximum in 1 of 3,000 hard mixtures.
+    """
+    decrement, is_concave = state.memory.decrement, ~vectors.any_of(each(lambda pivot: pivot <= 0, state.memory.pivots))
+    miss = jnp.abs(state.point.value + 0.5 * decrement - best.point.value)
+    return (best.verdict.status == Status.CONVERGED.code) & is_concave & (decrement < 0.02) & (miss < 0.05 * decrement)
+
+
+def _tied(state: _State, best: _End) -> _State:
+    """A climb ended level with `best`, which wins ties."""
+    point = state.point._replace(value=best.point.value)
+    return state._replace(point=point, verdict=state.verdict._replace(status=best.verdict.status))
 
 
 def _beats(later: _End, best: _End, is_unbounded: Any) -> Array:

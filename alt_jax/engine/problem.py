@@ -100,10 +100,10 @@ class Problem:
         options = screen, limit, self.likelihood.is_unbounded(self.prepared)
         if method == "trust-region":
             return driver.climb(function, starts, self.box, TrustRegion(), *options)
-        if method == "newton":
+        if isinstance(method, Leashed) and len(starts) > 1:
+            return driver.climb(function, starts, self.box, method, *options, hurries=method.is_on)
+        if method == "newton" or isinstance(method, Leashed):
             return driver.climb(function, starts, self.box, Newton(), *options)
-        if isinstance(method, Leashed):
-            return driver.climb(function, starts, self.box, method if len(starts) > 1 else Newton(), *options)
         # Half of a limit is left for the Newton steps that judge the result.
         most = None if limit is None else limit // (2 * len(starts))
         arrivals, taken = zip(*(first_order.travel(function, x, self.box, method, most) for x in starts), strict=True)

@@ -70,7 +70,7 @@ class _FirstClimb:
         return estimate._replace(params=last), finding, standing
 
 
-def _first_climbs(request: Request, method: Any, batch: Batch) -> tuple[Estimate, Any]:
+def _first_climbs(request: Request, method: Any, batch: Batch) -> tuple[Any, Any]:
     """Short steps are quicker among many hills, and long leaps reach other hills. A contested data set gets both."""
     limit = request.max_iterations
     if limit is not None and method in ("newton", "trust-region"):
