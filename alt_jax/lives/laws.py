@@ -8,22 +8,18 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
-import jax
 import jax.numpy as jnp
-import numpy as np
 from jax import Array, lax
 
 from alt_jax.engine import random
 from alt_jax.engine.vectors import add_up
-from alt_jax.lives import inversion, scaled_rows
+from alt_jax.lives import inversion, mean_life, scaled_rows
 from alt_jax.lives.clocks import Clock, ConstantStress, Threshold
 from alt_jax.lives.families import Family, log_hazard_from
+from alt_jax.lives.tangents import moving_with
 
 IMPOSSIBLE = -1e200
 """The log of zero, kept finite so that it can be added and masked without making NaN."""
-# The mean is integrated in panels between these cumulative hazards.
-_PANEL_HAZARDS = np.array([1e-13, 1e-9, 1e-6, 1e-4, 3e-3, 0.03, 0.15, 0.5, 1.2, 2.5, 5, 9, 15, 24, 36, 60, 120, 300])
-_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(24)
 
 Split = tuple[Array, list[tuple[Any, Any]]]
 """A term for each row, and further (multiple, term) pairs. Summed apart, those mostly leave a fit's loop."""
@@ -101,51 +97,8 @@ class Law(ABC):
     def change_times(self) -> Array | None:
         """Where the density may jump, along a last axis and padded with infinity."""
 
-    def _panel_edges(self) -> Array:
-        """Log times, which stop short of where a user's formula overflows, as t**c does, or loses its digits."""
-        wanted = lax.stop_gradient(self.log_time_surviving(-_PANEL_HAZARDS))
-        # Where life has a last time, a root may lie a shade past it.
-        edges = jnp.minimum(wanted, 0.5 * inversion.FARTHEST) - 2e-9
-        # Derivatives overflow a little sooner than values, so the far edges need room beyond them.
-        beyond = edges + np.where(_PANEL_HAZARDS > 30, 0.03, 0.0) * (edges - edges[len(edges) // 2])
-        times = jnp.exp(jnp.concatenate([edges, beyond]))
-        (there, further), (slope, _) = (jnp.split(part, 2) for part in jax.jvp(self.log_survival, (times,), (times,)))
-        is_solved = jnp.abs(there + _PANEL_HAZARDS) < 1e-4 + 1e-6 * jnp.abs(slope)
-        is_sound = jnp.isfinite(further + slope) & (is_solved | (wanted > 0.5 * inversion.FARTHEST))
-        return jnp.minimum(edges, jnp.max(jnp.where(is_sound, edges, edges[0])))
-
-    def _power_at(self, log_time: Array) -> Array:
-        """The power of time by which the survival falls. Its derivatives are those of a chord, since a tangent's
-        have squares in them, which overflow where the formula is only half way to doing so."""
-        power = lax.stop_gradient(jnp.exp(self.log_hazard(jnp.exp(log_time)) + log_time))
-        length = 0.1 / jnp.maximum(power, 1.0)
-        before, there = self.log_survival(jnp.exp(log_time - length * np.array([1.0, 0.0])))
-        return _moving_with((before - there) / length, power)
-
     def log_mean(self) -> Array:
-        """The integral of the survival, for a single row. Past the last panel the tail is taken for a power of time."""
-        edges, changes = self._panel_edges(), self.change_times()
-        first, last = edges[0], jnp.max(edges)
-        if changes is not None:
-            edges = jnp.sort(jnp.concatenate([edges, jnp.clip(jnp.log(lax.stop_gradient(changes)), first, last)]))
-        halves = 0.5 * jnp.diff(edges)[:, None]
-        log_times, middle = (edges[:-1, None] + halves * (1 + _NODES)).ravel(), edges[len(edges) // 2]
-        body = jnp.sum(
-            (halves * _WEIGHTS).ravel() * jnp.exp(self.log_survival(jnp.exp(log_times)) + log_times - middle)
-        )
-        power = self._power_at(last)
-        tail = jnp.exp(self.log_survival(jnp.exp(last)) + last - middle) / jnp.where(power > 1, power - 1, 1.0)
-        # At a power of exactly 1 the mean is infinite, and rounding must not decide that.
-        return jnp.where(power <= 1 + 1e-9, jnp.inf, middle + jnp.log(jnp.exp(first - middle) + body + tail))
-
-
-@jax.custom_jvp
-def _moving_with(mover: Array, value: Array) -> Array:
-    """`value`, with the derivatives of `mover`."""
-    return value
-
-
-_moving_with.defjvp(lambda primals, tangents: (_moving_with(*primals), tangents[0]))
+        return mean_life.log_mean(self)
 
 
 class Spread(NamedTuple):
@@ -199,7 +152,7 @@ class Scaled(Law):
         z = self._in_sigmas(self.clock.log_exposure(time))
         if self.is_capped:
             # A capped row has no weight, so it needs no choice of derivative.
-            z = _moving_with(z, lax.stop_gradient(self.family.capped(z)))
+            z = moving_with(z, lax.stop_gradient(self.family.capped(z)))
         z = only(used, z, self.family.rough_median)
         standard = self.family.log_density(z) if failed is None else self.family.log_outcome(z, failed)
         return standard, [(failed, term) for term in self._log_jacobians(time, failed)]

@@ -5,9 +5,8 @@ from typing import Any
 import jax
 import jax.numpy as jnp
 from jax import Array
-from jax.custom_derivatives import SymbolicZero
 
-from alt_jax.engine.vectors import add_up
+from alt_jax.lives.tangents import along
 
 WIDEST_GAP = 200.0
 """A term with no weight may exceed the other by this much in its log, and its third derivative still be finite."""
@@ -19,12 +18,6 @@ def _scaled(one: Array, other: Array, share: Array) -> tuple[Array, Array, Array
     gap = jnp.where(leads, other - one, one - other)
     ratio = jnp.exp(jnp.where(gap > WIDEST_GAP, WIDEST_GAP, gap))
     return jnp.where(leads, one, other), jnp.where(leads, 1.0, ratio), jnp.where(leads, ratio, 1.0)
-
-
-def along(slopes: tuple[Array, ...], tangents: Any) -> Array:
-    """A solver moves one parameter at a time, so most tangents are known to be zero."""
-    pairs = zip(slopes, tangents, strict=True)
-    return add_up(slope * tangent for slope, tangent in pairs if not isinstance(tangent, SymbolicZero))
 
 
 @jax.custom_jvp

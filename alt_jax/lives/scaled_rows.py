@@ -13,7 +13,7 @@ import jax.numpy as jnp
 from jax import Array
 
 from alt_jax.lives.families import Family
-from alt_jax.lives.mixing import along
+from alt_jax.lives.tangents import along
 
 Rowwise = Callable[[Array], Array]
 
