@@ -105,7 +105,7 @@ def attempt(
 def persevere(problem: Problem, first: Summit) -> Estimate:
     """The estimate after a first climb, inside one trace. Unless that was sound, go on from its end by the trust
     region, and then from each side of the best end along its weakest axis."""
-    loglik, box = problem.loglik, problem.box
+    loglik, box, first = problem.loglik, problem.box, first._replace(is_contested=None)
     is_sound = is_estimate(first.status) & probes.falls_as_expected(loglik, first, box)
     is_final = is_sound | (first.status == Status.INVALID_DATA.code) | (first.iterations == 0)
 

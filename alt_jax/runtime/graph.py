@@ -108,7 +108,7 @@ class Graph:
         if key not in self._seen:
             self._seen[key] = self._fresh([atom])
             self.constants[self._seen[key][0]] = value
-            if isinstance(value, np.ndarray | np.generic | float) and np.all(value == 1):
+            if _is_ones(value):
                 self._ones.update(self._seen[key])
         return self._seen[key][0]
 
@@ -175,6 +175,11 @@ class Graph:
         keys = {"while": ("cond_jaxpr", "body_jaxpr"), "scan": ("jaxpr",)}.get(name, ())
         bodies = params["branches"] if name == "cond" else [params[key] for key in keys]
         return tuple(Graph(body, nested=True, rewrites=self._rewrites) for body in bodies)
+
+
+def _is_ones(value: Any) -> bool:
+    is_known = isinstance(value, np.ndarray | np.generic | float)
+    return is_known and np.asarray(value).dtype.kind in "fiu" and bool(np.all(value == 1))
 
 
 def _expanded(*inputs: Any, _prim: Any, **_: Any) -> list[Any]:

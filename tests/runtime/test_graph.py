@@ -26,3 +26,8 @@ def test_ones_still_give_a_product_its_shape_and_type():
     assert_same(natively(products, (), each), by_jax(products, (), each))
     staged = stage(lambda x: products((), x), ODD)
     assert_same(*(jax.tree.map(np.asarray, found) for found in (staged(ODD), products((), jnp.asarray(ODD)))))
+
+
+def test_the_zero_tangent_of_a_flag_is_no_number():
+    zeros = np.zeros(3, jax.dtypes.float0)
+    assert Graph(jax.make_jaxpr(lambda x: (x, jax.jit(lambda flags: flags)(zeros)))(1.0)).outputs[0] == 0
