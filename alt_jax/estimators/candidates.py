@@ -50,7 +50,10 @@ class Candidates:
 
     @property
     def is_unbounded(self) -> np.ndarray:
-        return np.any(self.all.model_is_unbounded | self.all.escaped, axis=0)
+        """A climb that left all bounds while below a maximum shows no singularity."""
+        found = self.all
+        top = np.where(found.is_maximum, found.value, -np.inf).max(axis=0)
+        return np.any(found.model_is_unbounded | (found.escaped & ~(found.value < top)), axis=0)
 
     def best(self) -> Attempt:
         """The highest end, or the highest maximum of a likelihood that is unbounded.

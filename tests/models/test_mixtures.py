@@ -103,3 +103,16 @@ def test_a_data_set_s_fit_does_not_depend_on_its_batch(overlapping, fits):
     again = aj.fit_many(MODEL, {name: column[some] for name, column in overlapping[0].items()})
     np.testing.assert_array_equal(again.loglik, fits.loglik[some])
     np.testing.assert_array_equal(again.cov, fits.cov[some])
+
+
+@pytest.mark.filterwarnings("ignore::alt_jax.FitWarning")
+def test_a_bounded_likelihood_has_no_estimate_below_its_supremum():
+    """From a share of 1 the slope is huge, and that is no singularity. SciPy reaches this as a sigma nears 0."""
+    ends = np.array([0, 2, 4, 8, 14, 24, 40, 70, 110, np.inf])
+    fit = aj.fit(MODEL, {"lower": ends[:-1], "upper": ends[1:], "count": [4, 5, 18, 19, 2, 0, 6, 6, 0]})
+    assert (fit.status, fit.loglik) == ("no_maximum", pytest.approx(-102.235, abs=1e-3))
+
+
+def test_maximize_takes_a_model_with_several_starts(x64):
+    found = jax.eval_shape(lambda data: aj.maximize(aj.LimitedFailure(aj.Weibull()), data), ROWS)
+    assert found.cov.shape == (3, 3)
