@@ -1,6 +1,7 @@
 """From a user's table to checked batches."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,6 +10,7 @@ from alt_jax.engine.status import Status
 from alt_jax.errors import DataError, DataWarning, warn
 from alt_jax.fitting.reading import Picks
 from alt_jax.inference.fitted import Fitted
+from alt_jax.lives import mode_doubts
 from alt_jax.models.base import BaseModel, LifeModel, require_model
 from alt_jax.tables import layouts
 from alt_jax.tables.accounting import account
@@ -24,6 +26,7 @@ def model_and_table(model: BaseModel, data: Any, by: Sequence[str] = ()) -> tupl
     model, table = require_model(model), as_table(data)
     if isinstance(model, LifeModel):
         table = account(table, paired=model.is_paired, claimed=model.columns_read, by=by, relations=_relations(model))
+        table = _with_doubts_of_modes(model, table) if getattr(model, "has_modes", False) else table
     else:
         keys = list(map(table.require, by))
         for key in keys:
@@ -32,6 +35,14 @@ def model_and_table(model: BaseModel, data: Any, by: Sequence[str] = ()) -> tupl
     # Groups may each number their units from 1.
     has_units = by and "unit" in model.columns_read and table.find("unit")
     return model.bound_to(model.in_groups(table, group_rows(table, by)[1]) if has_units else table), table
+
+
+def _with_doubts_of_modes(model: BaseModel, table: Table) -> Table:
+    doubts = mode_doubts.of_table(table, set(map(table.find, model.columns_read)))
+    doubts = [message for message in doubts if message not in table.doubts]
+    for message in doubts:
+        warn(message, DataWarning)
+    return replace(table, doubts=(*table.doubts, *doubts))
 
 
 def _relations(model: BaseModel) -> dict[str, str]:

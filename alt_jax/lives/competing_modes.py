@@ -12,7 +12,7 @@ from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
 from alt_jax.engine.status import Status
 from alt_jax.errors import DataError
-from alt_jax.lives import explanations, mode_rows
+from alt_jax.lives import explanations, mode_doubts, mode_rows
 from alt_jax.lives.combined_laws import Series
 from alt_jax.lives.laws import Law
 from alt_jax.lives.mode_rows import MODE, SHARE
@@ -88,7 +88,7 @@ class CompetingModes(Wrapper):
         if "intercept" not in self.models[_ANY].bound_to(data).domains:
             named = list(dict.fromkeys(name.rpartition(".")[0] for name in named))
         if not named and (table.find(MODE) or "units" not in table.columns):
-            table.require(MODE)
+            mode_doubts.require_modes(table)
             # The table may yet be split into groups, each of which numbers its units afresh.
             table = account(table, paired=False, claimed=self.columns_read)
             rest = {name: column for name, column in table.columns.items() if name != table.find(mode_rows.UNIT)}
@@ -130,6 +130,9 @@ class CompetingModes(Wrapper):
     @property
     def may_never_fail(self) -> bool:
         return all(model.may_never_fail for model in self.models.values())
+
+    def cautions(self, columns: Columns) -> list[str]:
+        return super().cautions(columns) + mode_doubts.of_columns(columns, self.mode_codes)
 
     def check_running_on(self, columns: Columns) -> None:
         if np.any(np.isfinite(columns.get(TRUNCATED_ABOVE, np.inf))):

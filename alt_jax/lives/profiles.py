@@ -10,6 +10,7 @@ from jax import Array
 
 from alt_jax.engine.vectors import add_up
 from alt_jax.errors import DataError
+from alt_jax.lives import profile_doubts
 from alt_jax.models import label_codes, stress
 from alt_jax.models.stress import Stress
 from alt_jax.runtime.frozen import FrozenDict
@@ -50,10 +51,7 @@ def _columns(table: Table, relations: Mapping[str, Any]) -> dict[str, np.ndarray
             columns[f"{name}_rate"] = np.where(np.isnan(rates), 0.0, rates)
     if relations and len(columns) == 2:
         raise DataError(f"there is no column for any of the stresses {', '.join(map(repr, relations))}")
-    for name in table.columns.keys() - set(map(table.find, columns)):
-        is_rate = bool({"rate", "ramp"} & set(name.casefold().replace("_", " ").split()))
-        if is_rate and not (name.endswith("_rate") and table.find(name.removesuffix("_rate"))):
-            raise DataError(f"column {name!r} looks like a ramp's rate; call it after its stress, as in 'volts_rate'")
+    profile_doubts.check(table, list(columns))
     sizes = {np.size(values) for values in columns.values() if np.ndim(values)}
     if len(sizes) > 1 or 0 in sizes or any(np.ndim(values) > 1 for values in columns.values()):
         raise DataError("each column must have one value, or one for each step")
