@@ -39,6 +39,11 @@ class Likelihood(ABC):
         """If so, the first climbs are on a leash, and a single fit lists the maximum that each start leads to."""
         return False
 
+    @property
+    def sharpening_parameters(self) -> tuple[str, ...]:
+        """Those that give the distribution a sharp end as they run off. A profile looks at those limits too."""
+        return ()
+
     def is_unbounded(self, prepared: Any) -> Any:
         """Whether the likelihood is known to reach infinity. Its highest interior maximum is then the estimate."""
         return False

@@ -5,6 +5,7 @@ import numpy as np
 from alt_jax.engine.attempts import LARGER_BUDGET
 from alt_jax.engine.status import Status
 from alt_jax.estimators.ml import MaximumLikelihood
+from alt_jax.inference import sharp_ends
 from alt_jax.inference.fitted import Fitted
 from alt_jax.models.custom import Model
 from alt_jax.tables.table import Table
@@ -19,6 +20,12 @@ SAME_HEIGHT = 1e-6
 def describe(fitted: Fitted, on_bound: tuple[str, ...]) -> str:
     status, labels = Status.from_code(fitted.estimate.status[0]), fitted.model.parameter_names
     values = dict(zip(labels, fitted.params[0], strict=True))
+    for limit in sharp_ends.limits(fitted) if fitted.ok[0] and fitted.is_ml else ():
+        if (excess := limit.far.estimate.loglik[0] - fitted.estimate.loglik[0]) > SAME_HEIGHT:
+            return (
+                f"this maximum is only local: the log-likelihood is higher by {excess:.3g} as {limit.name} runs off to "
+                f"{'+' if limit.side > 0 else '-'}infinity, where life has a sharp end. The data cannot choose a shape"
+            )
     if status == Status.CONVERGED and is_local(fitted):
         return LOCAL_MAXIMUM
     if status == Status.CONVERGED:

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from alt_jax.errors import FitWarning, warn
-from alt_jax.inference import endless_lives, profile_checks, profile_starts, scales, wald
+from alt_jax.inference import endless_lives, profile_checks, profile_starts, scales, sharp_ends, wald
 from alt_jax.inference.fitted import Fitted
 from alt_jax.inference.profile_plateaus import WIDEST_IN_LOGS
 from alt_jax.inference.profile_search import END_TYPE as END_TYPE
@@ -33,6 +33,7 @@ class Crossings(NamedTuple):
 def crossings(fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray) -> Crossings:
     """Where the likelihood root reaches `roots`: above the estimate for a positive one, below for a negative."""
     ends, has_gap = _checked_ends(fitted, target, sets, roots)
+    sharp_ends.take_in(fitted, target, sets, roots, ends)
     endless_lives.open_ends(fitted, target, sets, roots, ends)
     if target.is_users_function:
         _search_again_in_logs(fitted, target, sets, roots, ends)
@@ -160,6 +161,12 @@ def heights(
         other = _heights_on_branch(fitted, target, sets[jobs], values[jobs], tolerance, start)[0]
         wins = other.loglik > result.loglik[jobs]
         result.loglik[jobs[wins]], result.params[jobs[wins]] = other.loglik[wins], other.params[wins]
+    for limit in sharp_ends.limits(fitted) if checked else ():
+        jobs = np.flatnonzero(limit.far.estimate.loglik[sets] > result.loglik)
+        if jobs.size:
+            other = _heights_on_branch(limit.far, target, sets[jobs], values[jobs], tolerance)[0]
+            wins = other.loglik > result.loglik[jobs]
+            result.loglik[jobs[wins]], result.params[jobs[wins]] = other.loglik[wins], other.params[wins]
     if is_far.any():
         far = heights(fitted, target.compressed(), sets[is_far], np.arcsinh(values[is_far]), tolerance, checked)
         result.loglik[is_far], result.params[is_far] = far

@@ -4,7 +4,7 @@ Parameters whose likelihood is above the cut belong to the set however they were
 the outermost is the end.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -134,18 +134,21 @@ class _LoglikAndTarget:
         return self.model.evaluate(params, data), self.function(params, arguments)
 
 
+def just_beyond(
+    fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray, params: np.ndarray
+) -> Iterator[np.ndarray]:
+    """The target at a few points further from the estimate than `params`. NaN where they are below the cut."""
+    lower, upper = target.layout.per_entry(lambda _, domain: (domain.lower, domain.upper)).T
+    cut, task = np.asarray(fitted.estimate.loglik)[sets] - roots**2 / 2, _LoglikAndTarget(fitted.model, target.function)
+    for share in (1e-4, 1e-3, 1e-2, 1e-1):
+        beyond = params + share * (params - fitted.params[sets])
+        loglik, value = fitted.arranged.take(sets).run(task, target.arguments, beyond)
+        yield np.where((loglik > cut) & np.all((beyond >= lower) & (beyond <= upper), axis=1), value, np.nan)
+
+
 def passes_a_pole(
     fitted: Fitted, target: Target, sets: np.ndarray, roots: np.ndarray, params: np.ndarray
 ) -> np.ndarray:
     """Whether a target that ran off towards `params` comes back from the other side, still above the cut."""
-    lower, upper = target.layout.per_entry(lambda _, domain: (domain.lower, domain.upper)).T
-    estimate, side = target.linked(fitted.params[sets])[0], np.sign(roots)
-    cut = np.asarray(fitted.estimate.loglik)[sets] - roots**2 / 2
-    passes, task = np.zeros(len(sets), bool), _LoglikAndTarget(fitted.model, target.function)
-    for share in (1e-4, 1e-3, 1e-2, 1e-1):
-        beyond = params + share * (params - fitted.params[sets])
-        loglik, value = fitted.arranged.take(sets).run(task, target.arguments, beyond)
-        passes |= (
-            (loglik > cut) & (side * (value - estimate) < 0) & np.all((beyond >= lower) & (beyond <= upper), axis=1)
-        )
-    return passes
+    values = np.array(list(just_beyond(fitted, target, sets, roots, params)))
+    return np.any(np.sign(roots) * (values - target.linked(fitted.params[sets])[0]) < 0, axis=0)

@@ -12,6 +12,7 @@ from jax import Array
 
 from alt_jax.engine.domains import Domain
 from alt_jax.engine.status import Status
+from alt_jax.lives import inversion
 from alt_jax.lives.families import Family
 from alt_jax.lives.location_scale import LocationScale
 from alt_jax.runtime.frozen import FrozenDict
@@ -37,6 +38,14 @@ class _UsersFamily(Family):
         for _ in range(jnp.ndim(z)):
             function = jax.vmap(function, (None, 0))
         return jnp.asarray(function(params, jnp.exp(jnp.asarray(z, float))), float)
+
+    def quantile(self, probability: Any) -> Array:
+        """Infinite if so many never fail."""
+        root = super().quantile(probability)
+        return jnp.where(root > inversion.FARTHEST - 1, jnp.inf, root)
+
+    def rough_quantile(self, probability: Any) -> Array:
+        return super().quantile(probability)
 
 
 @dataclass(frozen=True, init=False, repr=False)

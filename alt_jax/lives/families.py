@@ -39,6 +39,9 @@ class Family(ABC):
     """Whether a regression in this family has at most one maximum."""
     spread = math.pi / math.sqrt(6)
     """Roughly, the standard deviation of z."""
+    sharpened_by: str | None = None
+    """A parameter that, running off, leaves an exponential tail of scale sigma times its size, and a sharp end: the
+    last time of life if it is positive, and the first if not."""
     runs_off: str | None = None
     """The likeliest cause when a fit has no maximum, though the data seem enough."""
 

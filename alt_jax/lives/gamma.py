@@ -9,6 +9,7 @@ from jax import Array, lax
 from alt_jax.engine import generalized_gamma, incomplete_gamma
 from alt_jax.engine.domains import POSITIVE, REAL
 from alt_jax.engine.layout import Params
+from alt_jax.lives import inversion
 from alt_jax.lives.families import NORMAL, STEEPEST, WithDensity
 from alt_jax.lives.location_scale import LocationScale
 from alt_jax.runtime.frozen import FrozenDict
@@ -74,6 +75,7 @@ class GeneralizedLogGamma(WithDensity):
     # Past this, the distribution cannot be told from its limit, which has a sharp end.
     domains = FrozenDict({"Q": replace(REAL, horizon=30.0)})
     spread = 1.1
+    sharpened_by = "Q"
     runs_off = (
         "the likelihood keeps rising as Q runs off, towards a distribution with a sharp end. The data cannot choose "
         "a shape: fit a Weibull and a lognormal and compare them, or fix Q"
@@ -94,6 +96,12 @@ class GeneralizedLogGamma(WithDensity):
 
     def log_density(self, z: Any) -> Array:
         return generalized_gamma.log_density(jnp.asarray(z, float), jnp.asarray(self.params["Q"], float))
+
+    def from_log_survival(self, log_survival: Any) -> Array:
+        # The long tail's scale is |Q|, so its quantiles could lie beyond the range of the search.
+        size = lax.stop_gradient(jnp.abs(self.params["Q"]))
+        unit = jnp.where(size > 10, size, 1.0)
+        return unit * inversion.solve(lambda z: jnp.log(-self.log_survival(unit * z)), jnp.log(-log_survival))
 
     def rough_quantile(self, probability: Any) -> Array:
         return _cornish_fisher(probability, self.params["Q"])

@@ -21,6 +21,7 @@ from alt_jax.lives.prepared import (
     GENTLE_SLOPES,
     STEEP_SLOPES,
     Lives,
+    beside_a_sharp_end,
     best_slope,
     least_squares_starts,
     threshold_starts,
@@ -50,6 +51,10 @@ class LocationScale(UnitLife, Specification):
     @property
     def shape_parameters(self) -> tuple[str, ...]:
         return (self.sigma_name, *self.sigma_predictor.parameters) if self.sigma_name else tuple(self.family.domains)
+
+    @property
+    def sharpening_parameters(self) -> tuple[str, ...]:
+        return (self.family.sharpened_by,) if self.family.sharpened_by else ()
 
     def _combined(self, own: Params, clock: Clock, spread: Spread | None) -> Law:
         law = Scaled(self.family.given(own), clock, spread)
@@ -258,6 +263,8 @@ class LocationScale(UnitLife, Specification):
         if name and name not in given:
             spread = jnp.sqrt(_mean(residuals**2, prepared.rows))
             working = {**working, name: jnp.maximum(working[name], jnp.log(spread))}
+            if (sharp := self.family.sharpened_by) and sharp in given and "intercept" not in given:
+                working = beside_a_sharp_end(working, name, working[sharp], residuals, prepared.rows)
         elif name or not self.family.domains:
             excess = jnp.max(residuals) - _FARTHEST_START * jnp.exp(working[name] if name else 0.0)
             working = {**working, "intercept": working["intercept"] + jnp.maximum(excess, 0.0)}

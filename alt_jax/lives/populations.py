@@ -151,6 +151,11 @@ class Mixture(Wrapper):
     def often_has_several_maxima(self) -> bool:
         return True
 
+    @property
+    def sharpening_parameters(self) -> tuple[str, ...]:
+        """A population's sharp end could rest on any failure, so holding one would not leave a single hill."""
+        return ()
+
     def is_unbounded(self, prepared: Prepared) -> Any:
         rows = prepared.rows
         if not self.shape_parameters:

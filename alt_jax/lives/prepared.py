@@ -73,6 +73,19 @@ def threshold_starts(lives: Lives, rows: Rows) -> list[Array]:
     return [-jnp.log(gap), -jnp.log(0.1 * gap)]
 
 
+def beside_a_sharp_end(start: Params, sigma: str, sharpness: Array, residuals: Array, rows: Rows) -> Params:
+    """If the end is sharp, a start that puts it just clear of the data, with the sigma that fits the tail."""
+    side, is_sharp = jnp.sign(sharpness), jnp.abs(sharpness) > 4
+    binds = (rows.weight > 0) & ((side > 0) | (rows.failed > 0))
+    edge = jnp.max(jnp.where(binds, side * residuals, -jnp.inf))
+    tail = jnp.sum(rows.weight * jnp.maximum(edge - side * residuals, 0.0)) / rows.failures + 1e-6
+    moved = {
+        "intercept": start["intercept"] + side * (edge + tail / jnp.sum(rows.weight)),
+        sigma: jnp.log(tail / jnp.abs(sharpness)),
+    }
+    return {**start, **{name: jnp.where(is_sharp, value, start[name]) for name, value in moved.items()}}
+
+
 def best_slope(height: Callable[[Array], Array], candidates: np.ndarray) -> Array:
     def keep_higher(best: tuple[Array, Array], slope: Any) -> tuple[tuple[Array, Array], None]:
         found = height(slope)

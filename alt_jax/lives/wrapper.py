@@ -16,7 +16,7 @@ from alt_jax.engine import random
 from alt_jax.engine.domains import Domain
 from alt_jax.engine.layout import Params
 from alt_jax.engine.likelihood import Data
-from alt_jax.lives import mode_rows, observation
+from alt_jax.lives import mode_doubts, mode_rows, observation
 from alt_jax.lives.combined_laws import key_of_part
 from alt_jax.lives.laws import joined
 from alt_jax.lives.mode_rows import MODE, SHARE
@@ -174,6 +174,10 @@ class Wrapper(UnitLife):
         return tuple(self._joined(lambda _, part: dict.fromkeys(part.shape_parameters)))
 
     @property
+    def sharpening_parameters(self) -> tuple[str, ...]:
+        return tuple(self._joined(lambda _, part: dict.fromkeys(part.sharpening_parameters)))
+
+    @property
     def has_threshold(self) -> bool:
         return any(part.has_threshold for part in self.parts.values())
 
@@ -226,6 +230,7 @@ class Wrapper(UnitLife):
         columns = super().select(table)
         if not self.has_modes:
             return columns
+        mode_doubts.require_modes(table)
         columns |= mode_rows.select(table, columns, self.conditions)
         if SHARE in columns:
             self.check_running_on(columns)

@@ -47,3 +47,16 @@ def test_a_formula_that_loses_its_digits_in_the_tail():
     for a in (1.05, 1.08, 1.11, 1.2, 1.6):
         assert found(np.array([a])) == pytest.approx(math.lgamma(1 - 1 / a), abs=1e-3)
     assert found(np.array([0.9])) == np.inf
+
+
+def test_a_quantile_that_is_never_reached_is_infinite(x64):
+    """A Gompertz hazard that falls leaves the share e^(1/c) alive."""
+    model = aj.Distribution(lambda params, t: -jnp.expm1(params["c"] * t) / params["c"], {"c": aj.real(0.5)})
+    found = model.log_quantile({"intercept": 0.0, "c": -1.0}, np.array([0.5, 0.7]), {})
+    assert list(np.exp(found)) == pytest.approx([-np.log1p(np.log(0.5)), np.inf])
+
+    lives = 100 * np.random.default_rng(1).weibull(0.5, 60)
+    fit = aj.fit(model, {"time": np.minimum(lives, 150), "failed": lives < 150})
+    assert np.exp(1 / fit.params["c"]) < 0.3 < np.exp(1 / fit.interval("c").lower)
+    late = fit.predict("B70", method="profile")
+    assert (late.upper, late.upper_status) == (np.inf, "unbounded")
