@@ -86,7 +86,8 @@ def noise(function: Function, summit: Summit, box: Box) -> Array:
     fit, and where terms cancel, as lgamma(k + r) − lgamma(r) does when r runs off."""
 
     def tiny(x: Array, stride: Array, logged: Any) -> Array:
-        size = jnp.where(logged, 1.0, jnp.abs(x))
+        # Along a flat logarithm, coarse rounding moves in stairs, and tiny steps would all stay on one.
+        size = jnp.where(logged, jnp.where(jnp.abs(stride) > 1, 1e4, 1.0), jnp.abs(x))
         return jnp.sign(stride) * jnp.maximum(jnp.minimum(1e-7 * size, 1e-4 * jnp.abs(stride)), 3e-16 * jnp.abs(x))
 
     step = vectors.masked(summit.held, 0.0, each(tiny, summit.x, summit.stride, box.logged))
