@@ -105,9 +105,6 @@ def judge(
         return beyond | ((x * x * information < -(_POLE_RESOLUTION**-2)) & (slope * slope > -1e-4 * information))
 
     beyond = each(has_run_off, point.x, box.horizon, local.gradient, linalg.diagonal(local.information))
-    if careful:
-        # On a bound, a coordinate that is not held rises inwards, however steeply: so does a share of 1 in a mixture.
-        beyond = vectors.masked(box.on_bound(point.x), False, beyond)
     escaped = vectors.any_of(vectors.masked(local.held, False, beyond))
 
     status = jnp.where(spent, Status.ITERATION_LIMIT.code, jnp.int32(UNDECIDED))

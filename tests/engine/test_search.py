@@ -150,3 +150,13 @@ def test_the_horizon_of_a_logarithm_is_not_given_as_its_bound():
     case = MODELS["gompertz_makeham"]
     data = {name: column[39] for name, column in case.sample(np.random.default_rng(1), 40).items()}
     assert aj.fit(case.model, data).interval("level").lower == 0
+
+
+def test_a_singularity_on_a_bound_does_not_beat_the_interior_maximum():
+    def weibull(params, data):
+        z = (data["x"] - params["start"]) / params["scale"]
+        return jnp.sum(jnp.log(params["k"] / params["scale"]) + (params["k"] - 1) * jnp.log(z) - z ** params["k"])
+
+    model = aj.Model(weibull, {"start": aj.bounded(0, 1, 0.5), "scale": aj.positive(1.0), "k": aj.positive(1.5)})
+    fit = aj.fit(model, {"x": np.array([1.68, 1, 1.56, 3.37, 1.76, 2.62, 2.16, 1.18, 2.18, 1.65, 1.28, 1.88])})
+    assert (fit.status, fit.params["k"]) == ("converged", pytest.approx(1.39, abs=0.01))
