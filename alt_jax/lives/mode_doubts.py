@@ -14,11 +14,14 @@ from alt_jax.tables.table import Table
 
 _UNHARMED = vocabulary(
     """still, nff, ntf, nfd, eot, unbroken, undamaged, healthy, functional, functioning, operational, active, ongoing,
-    finished, completed, stopped, terminated, aborted, timeout, retired, lost, keine, kein, aucun, aucune, ninguno"""
+    end, ended, finished, complete, completed, stopped, terminated, aborted, timeout, up, retired, service, use, keine,
+    kein, aucun, aucune, ninguno"""
+) | {word for word, outcome in WORDS.items() if len(word) > 1 and not outcome.is_failure}
+_FILLERS = vocabulary(
+    "unit, test, testing, study, trial, observation, experiment, time, is, was, at, in, of, from, the"
 )
 _NEGATIONS = vocabulary("no, not, non, without, never")
 _HARM = vocabulary("fault, faults, defect, defects, damage, problem, trouble, event, broken, fail, failed, failure")
-_TESTS = vocabulary("test, testing, study, trial, observation, experiment")
 # So few units could show each mode once by chance.
 _FEWEST_UNITS = 4
 
@@ -31,24 +34,22 @@ def require_modes(table: Table) -> None:
 
 
 def of_table(table: Table, claimed: set[str | None]) -> list[str]:
-    """For one data set, or a long table of several. The model reads the columns `claimed`."""
+    """The model reads the columns `claimed`."""
     key, outcomes = table.find(MODE), outcome_columns(table, paired=False)
-    if key is None or table.columns[key].ndim != 1 or not table.columns[key].size:
+    has_status = bool(outcomes.keys() & {"failed", "censored", "upper"})
+    if key is None or not table.columns[key].size or (has_status and table.columns[key].ndim != 1):
         return []
     names, modes = labels.factorise(table, key)
-    has_status = bool(outcomes.keys() & {"failed", "censored", "upper"})
     unread = [other for other in table.columns if other not in {*claimed, *outcomes.values(), *table.groups}]
     doubts = [] if has_status else _survivors_as_modes(names)
-    if not any(map(means_running, names)) and not table.find(SHARE):
+    if modes.ndim == 1 and not any(map(means_running, names)) and not table.find(SHARE):
         doubts += _units_as_rows(table, modes, unread)[:1]
     return doubts
 
 
 def _may_mark_survivors(label: str) -> bool:
     words = set(name_words(label))
-    is_running = any(len(word) > 2 and word in WORDS and not WORDS[word].is_failure for word in words - {"right"})
-    says_so = (words & _NEGATIONS and words & _HARM) or (words & _TESTS and "end" in words)
-    return is_running or bool(says_so or words & _UNHARMED or " ".join(name_words(label)) == "in service")
+    return bool(words & _UNHARMED and words <= _UNHARMED | _FILLERS) or bool(words & _NEGATIONS and words & _HARM)
 
 
 def _survivors_as_modes(names: list[str]) -> list[str]:

@@ -7,14 +7,22 @@ from alt_jax.tables.roles import name_words
 from alt_jax.tables.status_words import vocabulary
 from alt_jax.tables.table import Table
 
-_CHANGES = vocabulary("slope, gradient, per, increase, increment, rise, change, delta, dt, speed, sweep")
+_CHANGES = vocabulary(
+    "rate, ramp, slope, gradient, per, increase, increment, rise, change, delta, speed, sweep, final, to, target"
+)
+_ENDS_OF_STEPS = vocabulary("end, time, step, of")
 _TIME_UNITS = {
     word: unit
     for unit, words in {
+        "milliseconds": "ms, millisecond, milliseconds",
         "seconds": "s, sec, secs, second, seconds",
         "minutes": "min, mins, minute, minutes",
         "hours": "h, hr, hrs, hour, hours",
         "days": "d, day, days",
+        "weeks": "wk, wks, week, weeks",
+        "months": "mo, month, months",
+        "years": "y, yr, yrs, year, years",
+        "cycles": "cyc, cycle, cycles",
     }.items()
     for word in vocabulary(words)
 }
@@ -30,7 +38,13 @@ def check(table: Table, used: list[str]) -> None:
         if {"rate", "ramp"} & set(name.casefold().replace("_", " ").split()):
             raise DataError(f"column {name!r} looks like a ramp's rate; call it after its stress, as in 'volts_rate'")
         words = set(name_words(name))
-        if "/" in name or words & _CHANGES or any(stress and stress <= words for stress in stresses):
+        is_end_of_ramp = "end" in words and not words <= _ENDS_OF_STEPS
+        if (
+            re.search("/|dt$", name)
+            or is_end_of_ramp
+            or words & _CHANGES
+            or any(stress and stress <= words for stress in stresses)
+        ):
             warn(
                 f"in the profiles, column {name!r} is not used. If it describes a ramp, give the change in a unit of "
                 "time in a column called after its stress, as in 'volts_rate'",

@@ -45,7 +45,9 @@ def labelled(label):
     return {"time": LIVES, "mode": ["crack", "wear", label, "wear"] * 9}
 
 
-@pytest.mark.parametrize("label", ["Still working", "End of test", "No fault found", "NFF", "pass", "In service"])
+@pytest.mark.parametrize(
+    "label", ["Still working", "End of test", "No fault found", "NFF", "pass", "In use", "Time up"]
+)
 def test_a_mode_that_may_mark_survivors(label):
     assert f"the mode {label!r} may mark survivors" in doubts(labelled(label))
     assert not doubts(labelled(label) | {"failed": np.ones(36)})
@@ -55,7 +57,7 @@ def test_a_mode_that_may_mark_survivors(label):
     "data",
     [
         RAN_ON,
-        *map(labelled, ["No output", "End cap", "Right bearing", "censored"]),
+        *map(labelled, ["No output", "End cap", "Low pass filter", "censored"]),
         labelled("leak") | {"lot": [1, 2] * 18},
     ],
 )
@@ -68,7 +70,7 @@ def test_a_missing_column_of_modes_is_looked_for():
         aj.fit(MODES, RAN_ON.rename(columns={"mode": "Failure Mode"}))
 
 
-@pytest.mark.parametrize("name", ["volts_slope", "End volts", "dV/dt", "V per hour"])
+@pytest.mark.parametrize("name", ["volts_slope", "End volts", "dVdt", "V/h", "RampRate", "V_end"])
 def test_a_column_that_may_be_a_ramp_is_not_dropped_in_silence(name):
     profiles = {"profile": "a", "start": 0, "volts": 1, "step": 1, "note": "x", name: 0.02}
     with pytest.warns(aj.DataWarning, match=f"column {name!r} is not used") as caught:

@@ -36,10 +36,10 @@ def test_where_units_ran_on_the_system_fails_with_its_first_mode():
     assert (lives.lower.tolist().count(25), sorted(lives.upper)) == (1, [10, 20, np.inf])
     assert View(fit, "b").lives.lower.tolist() == [40, 20, 25]
     assert fit_checks.data_sheet(fit).rows == [["all", 3, 3, 2]]
+    with pytest.warns(aj.DataWarning, match="not for all"):
+        fit = aj.fit(model, RAN_ON | {"unit": ["u", "v", "w", "u", "x", "x"], "mode": [*"aaabbc"], "failed": [1] * 6})
     with pytest.raises(ValueError, match="a row for every mode"):
-        aj.plot.probability(
-            aj.fit(model, RAN_ON | {"unit": ["u", "v", "w", "u", "x", "x"], "mode": [*"aaabbc"], "failed": [1] * 6})
-        )
+        aj.plot.probability(fit)
 
 
 def test_truncated_points_are_scaled_by_the_share_that_was_seen():
