@@ -20,12 +20,8 @@ SAME_HEIGHT = 1e-6
 def describe(fitted: Fitted, on_bound: tuple[str, ...]) -> str:
     status, labels = Status.from_code(fitted.estimate.status[0]), fitted.model.parameter_names
     values = dict(zip(labels, fitted.params[0], strict=True))
-    for limit in sharp_ends.limits(fitted) if fitted.ok[0] and fitted.is_ml else ():
-        if (excess := limit.far.estimate.loglik[0] - fitted.estimate.loglik[0]) > SAME_HEIGHT:
-            return (
-                f"this maximum is only local: the log-likelihood is higher by {excess:.3g} as {limit.name} runs off to "
-                f"{'+' if limit.side > 0 else '-'}infinity, where life has a sharp end. The data cannot choose a shape"
-            )
+    if fitted.ok[0] and fitted.is_ml and (higher := _higher_limit(fitted)):
+        return higher
     if status == Status.CONVERGED and is_local(fitted):
         return LOCAL_MAXIMUM
     if status == Status.CONVERGED:
@@ -48,6 +44,19 @@ def describe(fitted: Fitted, on_bound: tuple[str, ...]) -> str:
     }
     cause = fitted.estimator.explain(status, fitted.batch.one(0)) or general[status]
     return f"{cause}. There is no estimate of {lost}" if lost else cause
+
+
+def _higher_limit(fitted: Fitted) -> str | None:
+    top = fitted.estimate.loglik[0]
+    higher = [limit for limit in sharp_ends.limits(fitted) if limit.height[0] > top + SAME_HEIGHT]
+    if not higher:
+        return None
+    best = max(higher, key=lambda limit: limit.height[0])
+    ways = " and ".join(f"{name} runs off to {'+' if side > 0 else '-'}infinity" for name, side in best.sides.items())
+    return (
+        f"this maximum is only local: the log-likelihood is higher by {best.height[0] - top:.3g} as {ways}, where "
+        "life has a sharp end. The data cannot choose a shape"
+    )
 
 
 def other_maxima(loglik: float, heights: list[float]) -> str | None:

@@ -161,10 +161,11 @@ def heights(
         other = _heights_on_branch(fitted, target, sets[jobs], values[jobs], tolerance, start)[0]
         wins = other.loglik > result.loglik[jobs]
         result.loglik[jobs[wins]], result.params[jobs[wins]] = other.loglik[wins], other.params[wins]
-    for limit in sharp_ends.limits(fitted) if checked else ():
-        jobs = np.flatnonzero(limit.far.estimate.loglik[sets] > result.loglik)
+    limits = sharp_ends.limits(fitted) if checked else []
+    for held in (held for limit in limits for held in limit.outposts[1:]):
+        jobs = np.flatnonzero(held.estimate.loglik[sets] > result.loglik)
         if jobs.size:
-            other = _heights_on_branch(limit.far, target, sets[jobs], values[jobs], tolerance)[0]
+            other = _heights_on_branch(held, target, sets[jobs], values[jobs], tolerance)[0]
             wins = other.loglik > result.loglik[jobs]
             result.loglik[jobs[wins]], result.params[jobs[wins]] = other.loglik[wins], other.params[wins]
     if is_far.any():

@@ -32,7 +32,8 @@ def key_of_part(key: random.Key, number: int) -> random.Key:
 
 
 def _log_sum(logarithms: Sequence[Any]) -> Array:
-    top = lax.stop_gradient(functools.reduce(jnp.maximum, logarithms))
+    # Before every sharp end, all of them are minus infinity.
+    top = lax.stop_gradient(functools.reduce(jnp.maximum, logarithms, IMPOSSIBLE))
     return top + jnp.log(add_up(jnp.exp(logarithm - top) for logarithm in logarithms))
 
 
