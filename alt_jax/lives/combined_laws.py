@@ -33,7 +33,7 @@ def key_of_part(key: random.Key, number: int) -> random.Key:
 
 def _log_sum(logarithms: Sequence[Any]) -> Array:
     # Before every sharp end, all of them are minus infinity.
-    top = lax.stop_gradient(functools.reduce(jnp.maximum, logarithms, IMPOSSIBLE))
+    top = lax.stop_gradient(functools.reduce(jnp.maximum, [*logarithms, IMPOSSIBLE]))
     return top + jnp.log(add_up(jnp.exp(logarithm - top) for logarithm in logarithms))
 
 
