@@ -1,3 +1,4 @@
+import gc
 import os
 import tempfile
 
@@ -17,6 +18,8 @@ settings.register_profile(
     suppress_health_check=list(HealthCheck),
 )
 settings.load_profile("seeded")
+# Tracing makes many small objects, and collecting them at the usual rate takes a tenth of the time.
+gc.set_threshold(100_000)
 
 
 @pytest.fixture
